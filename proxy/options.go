@@ -1,0 +1,156 @@
+package proxy
+
+import (
+	"crypto/x509"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"coatcheck/cookie"
+	"coatcheck/session"
+)
+
+// Options are a [Handler]'s settings.
+type Options struct {
+	// Apps are matched by host, then by longest path.
+	Apps []App
+	// TrustedProxies are the peers whose Forwarded and X-Forwarded-* headers
+	// are believed.
+	TrustedProxies []netip.Prefix
+	// Logger hears of failed requests, at a limited rate.
+	Logger zerolog.Logger
+	// Observe, if set, is called when each request has ended.
+	Observe func(Observation)
+}
+
+// App is one backend with its own sessions. Manager and Upstream are required.
+type App struct {
+	// Name labels the app in logs.
+	Name string
+	// Hosts are host names without a port; "*.example.com" stands for every
+	// name below example.com. None means any host that no other app names.
+	Hosts []string
+	// Path is a prefix of whole segments. The default is "/".
+	Path string
+
+	Manager  *session.Manager
+	Upstream Upstream
+
+	// Create says when a session is made for a client that has none. The
+	// default is [CreateAlways].
+	Create Mode
+	// Crawlers matches the user agents that get a session only on a write.
+	Crawlers *regexp.Regexp
+	// Routes make exceptions; the first that matches applies.
+	Routes []Route
+
+	// Cookie is the session cookie. Name defaults to "JSESSIONID", and Path to
+	// the app's.
+	Cookie cookie.Spec
+	// URL says whether a token may travel in URLs, as the path parameter
+	// URLParam, by default "jsessionid".
+	URL      URLMode
+	URLParam string
+	// TokenHeader, if set, names a header that carries the token both ways.
+	TokenHeader string
+	// Jar picks the backend's cookies that are kept in the session. One with
+	// the session cookie's name always is.
+	Jar cookie.Holder
+
+	// HeaderPrefix starts the protocol's headers. The default is "X-Session-".
+	HeaderPrefix string
+	// Headers maps further request headers to the attribute that each carries,
+	// or to [UserSource].
+	Headers map[string]string
+
+	// CSRF refuses unsafe cross-origin requests, except from TrustedOrigins.
+	// See [net/http.CrossOriginProtection].
+	CSRF           bool
+	TrustedOrigins []string
+}
+
+// UserSource stands for the session's user in [App.Headers].
+const UserSource = "@user"
+
+// Upstream says how to reach a backend.
+type Upstream struct {
+	// URL is http://host:port, https://host:port, or has the scheme "unix" and
+	// a socket's file as its Path.
+	URL *url.URL
+	// RootCAs replaces the system's roots for an https backend.
+	RootCAs *x509.CertPool
+	// RewriteHost sends URL's host in place of the client's Host header.
+	RewriteHost bool
+	// ResponseTimeout bounds the wait for response headers; zero is no bound.
+	ResponseTimeout time.Duration
+	// IdleConnTimeout closes unused connections; zero is never. Keep it below
+	// the backend's own, as a request that meets a closing connection fails.
+	IdleConnTimeout time.Duration
+}
+
+// Mode says whether requests use sessions, and when they make one.
+type Mode uint8
+
+// The modes. The zero Mode of a [Route] is its app's.
+const (
+	// CreateAlways makes a session before forwarding.
+	CreateAlways Mode = iota + 1
+	// CreateOnWrite makes one when a response first stores something.
+	CreateOnWrite
+	// SessionsOff neither finds nor makes one.
+	SessionsOff
+)
+
+// URLMode says what is done about tokens in URLs.
+type URLMode uint8
+
+// The URL modes.
+const (
+	// URLAccept honours a token in the path, and keeps it across redirects.
+	URLAccept URLMode = iota
+	// URLOff removes and ignores it.
+	URLOff
+	// URLRewrite also writes it into links until the client returns the cookie.
+	URLRewrite
+)
+
+// Route is an exception for some of an app's requests.
+type Route struct {
+	// Path is a prefix of whole segments of the request's full path, or "*" and
+	// a suffix, such as "*.css".
+	Path string
+	// Methods limits the route to those named. GET includes HEAD.
+	Methods []string
+	Session Mode
+	// NoTouch keeps the requests from extending the session's life.
+	NoTouch bool
+	// Invalidate ends the session if the backend answers below 400.
+	Invalidate bool
+	// NoCSRF exempts the requests from [App.CSRF].
+	NoCSRF bool
+}
+
+// Observation describes a request that has ended. It holds no token.
+type Observation struct {
+	// RequestID also stands in the error page and the log line of a failure.
+	RequestID string
+	// App is empty if no app matched.
+	App string
+	// Client is the peer's address, or the one that trusted proxies report.
+	Client       string
+	Method, Host string
+	// Path is the raw path, and Referer the header. Neither has its query,
+	// where backends may keep secrets of their own.
+	Path, Referer string
+	UserAgent     string
+	// Session is zero if the request had none.
+	Session session.ID
+	User    string
+	// Status is 499 if the client left before there was a response.
+	Status   int
+	Bytes    int64
+	Duration time.Duration
+}

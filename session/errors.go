@@ -1,0 +1,20 @@
+package session
+
+import "errors"
+
+// Any error of a [Manager] or a [Visit] that is none of these means that the
+// store could not answer. A change may then have applied, but never in part.
+var (
+	// ErrNotFound means that there is no live session with that id.
+	ErrNotFound = errors.New("no such session")
+	// ErrExists means that a session with that id is already held.
+	ErrExists = errors.New("a session with this id exists")
+	// ErrFull means that [Options.MaxActive] is reached and nothing can be evicted.
+	ErrFull = errors.New("the limit on active sessions is reached")
+	// ErrInvalidChange means that a [Change] cannot be applied. The wrapping
+	// error names the cause.
+	ErrInvalidChange = errors.New("invalid change")
+	// ErrUnreadable means that a store holds a record that it cannot decode.
+	// It keeps the record, which the right key or version may still open.
+	ErrUnreadable = errors.New("unreadable record")
+)

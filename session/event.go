@@ -1,0 +1,52 @@
+package session
+
+// EventType names what happened to a session.
+type EventType string
+
+// The types of event.
+const (
+	EventCreated   EventType = "session.created"
+	EventDestroyed EventType = "session.destroyed"
+	EventRotated   EventType = "session.rotated"
+	EventUpdated   EventType = "session.updated"
+)
+
+// Reason says why a session was destroyed.
+type Reason string
+
+// The reasons for which a session is destroyed.
+const (
+	ReasonIdle        Reason = "idle"
+	ReasonMaxLifetime Reason = "max_lifetime"
+	ReasonInvalidated Reason = "invalidated"
+	ReasonRevoked     Reason = "revoked"
+	ReasonEvicted     Reason = "evicted"
+	ReasonUserLimit   Reason = "user_limit"
+	ReasonShutdown    Reason = "shutdown"
+)
+
+// Event is one step in a session's life.
+type Event struct {
+	Type EventType
+	Time Time
+	ID   ID
+	// Sequence numbers a session's events from 1, whether or not anyone
+	// subscribes to them.
+	Sequence uint64
+	User     string
+	Created  Time
+	Accessed Time
+
+	// Reason and Attributes are set for [EventDestroyed].
+	Reason     Reason
+	Attributes Attributes
+
+	// Added, Replaced and Removed are the sorted names of an [EventUpdated].
+	Added, Replaced, Removed []string
+}
+
+// Subscription sends events of the given types to one queue of the [Outbox].
+type Subscription struct {
+	Queue string
+	Types []EventType
+}

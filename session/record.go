@@ -1,0 +1,119 @@
+package session
+
+import "time"
+
+// Record is a session as a store keeps it. One that a store has been given or
+// has returned is shared, and must not be modified.
+type Record struct {
+	ID     ID
+	Secret Hash
+	// Retired holds the secrets that were replaced most recently.
+	Retired []Retired
+	// Generation grows with each new secret or user. A request that finds it
+	// changed when it commits was overtaken by a login or a rotation.
+	Generation uint64
+	// UserGeneration is the Generation at which User last changed.
+	UserGeneration uint64
+	Sequence       uint64
+
+	User string
+	// SignedIn is when User last changed.
+	SignedIn   Time
+	Attributes Attributes
+	// Jar holds the backend's own cookies, in a form that is opaque here.
+	Jar string
+
+	Created Time
+	// Expires is when the session is over whatever its use; zero is never.
+	Expires Time
+	// Timeout is the idle time at which it is over; zero is never.
+	Timeout time.Duration
+	// Remember is the Max-Age of the session's cookie; zero is none.
+	Remember time.Duration
+	// CookieOnly is set once a token in a URL must no longer open the session.
+	CookieOnly bool
+
+	Access Access
+	// Due is the record's place in the due index; zero is none. It is never
+	// later than the session's end, and is often earlier: a request moves the
+	// end and leaves the index alone.
+	Due Time
+}
+
+// Retired is a secret that a rotation replaced.
+type Retired struct {
+	Secret Hash
+	At     Time
+}
+
+// Access is the part of a record that requests change just by happening. Each
+// field only moves forward, so two versions merge in any order.
+type Access struct {
+	// Ended is when a request last ended.
+	Ended Time
+	// IdleSince is when the idle clock last started.
+	IdleSince Time
+	// BusyUntil tells other nodes that a request is in flight.
+	BusyUntil Time
+	// Returned is set once the client has come back with its token.
+	Returned bool
+}
+
+// Merge returns the later of each field.
+func (a Access) Merge(b Access) Access {
+	return Access{
+		Ended:     max(a.Ended, b.Ended),
+		IdleSince: max(a.IdleSince, b.IdleSince),
+		BusyUntil: max(a.BusyUntil, b.BusyUntil),
+		Returned:  a.Returned || b.Returned,
+	}
+}
+
+func (a Access) latest() Time { return max(a.Ended, a.IdleSince) }
+
+// idleDeadline returns when a session idles out if no request comes, or zero.
+func (a Access) idleDeadline(timeout time.Duration) Time {
+	if timeout == 0 {
+		return 0
+	}
+	return max(a.IdleSince.Add(timeout), a.BusyUntil)
+}
+
+// Evictable reports whether r belongs in the index behind [Store.Evictable].
+func (r *Record) Evictable() bool { return r.User == "" && !r.Access.Returned }
+
+// deadline returns when and why the session ends if no request comes, or zero.
+func (r *Record) deadline(access Access) (Time, Reason) {
+	idle := access.idleDeadline(r.Timeout)
+	if r.Expires != 0 && (idle == 0 || r.Expires <= idle) {
+		return r.Expires, ReasonMaxLifetime
+	}
+	return idle, ReasonIdle
+}
+
+// over returns why the session is over at now, or "" if it lives. A busy
+// session has a request in flight on this node.
+func (r *Record) over(access Access, busy bool, now Time) Reason {
+	at, reason := r.deadline(access)
+	switch {
+	case at == 0 || now < at:
+		return ""
+	case !busy:
+		return reason
+	case r.Expires != 0 && now >= r.Expires:
+		return ReasonMaxLifetime
+	}
+	return ""
+}
+
+func (r *Record) session(access Access) Session {
+	return Session{
+		ID:         r.ID,
+		User:       r.User,
+		Attributes: r.Attributes,
+		Created:    r.Created,
+		Accessed:   access.latest(),
+		Timeout:    r.Timeout,
+		Sequence:   r.Sequence,
+	}
+}

@@ -1,0 +1,79 @@
+package session
+
+import (
+	"context"
+	"time"
+)
+
+// Lease is how long a claim hides a due session or a queued event from other
+// claimants. If the claimant dies, the work is handed out again after it.
+const Lease = 8 * time.Second
+
+// Store keeps the records, indexes and outbox of one app. It applies no rule of
+// its own. Its methods are safe for concurrent use, return only what is durable,
+// and give up when their context ends. Package storetest checks all of this.
+type Store interface {
+	Outbox
+
+	// Shared reports whether other processes use the same records.
+	Shared() bool
+
+	// Get returns a record for a request, or [ErrNotFound].
+	Get(ctx context.Context, id ID) (*Record, error)
+	// Peek returns one result for each id, in order. Unlike Get it is no sign
+	// that the records will be wanted again.
+	Peek(ctx context.Context, ids []ID) ([]Peeked, error)
+
+	// Update reads a record, which is nil if there is none, and atomically and
+	// durably applies the write that fn makes of it. If fn returns nil or an
+	// error, nothing is written. fn runs again if another process got there
+	// first, but a write is never applied twice.
+	//
+	// Touch may run between fn and the write. The stored Access is then the
+	// merge of both, and a deletion runs fn again.
+	Update(ctx context.Context, id ID, fn func(*Record) (*Write, error)) error
+	// Touch merges access times into those of the records that exist.
+	Touch(ctx context.Context, touches []Touch) error
+
+	// ClaimDue returns up to limit ids whose Due has come. An id is not
+	// returned again until its Due changes or the [Lease] runs out.
+	ClaimDue(ctx context.Context, limit int) ([]ID, error)
+	// Evictable returns up to limit ids of [Record.Evictable] records that
+	// were created before the given time, oldest first.
+	Evictable(ctx context.Context, before Time, limit int) ([]ID, error)
+	// List returns up to limit ids from the given one on, in byte order: those
+	// of one user, or all if user is empty.
+	List(ctx context.Context, user string, from ID, limit int) ([]ID, error)
+	// Count returns the number of records, without reading them.
+	Count(ctx context.Context) (int, error)
+}
+
+// Write is one transaction on a record.
+type Write struct {
+	// Record replaces the record; nil deletes it.
+	Record *Record
+	// Successor, if set, is a new record to insert. In a shared store its id
+	// begins with the same byte, so a store that shards by that byte can write
+	// both at once.
+	Successor *Record
+	// Events are appended to the outbox, in order.
+	Events []Queued
+}
+
+// Queued is an event on its way into one queue.
+type Queued struct {
+	Queue string
+	Event Event
+}
+
+// Touch is the access times of one session.
+type Touch struct {
+	ID     ID
+	Access Access
+}
+
+// Peeked is a record, or else [ErrNotFound] or [ErrUnreadable].
+type Peeked struct {
+	Record *Record
+	Err    error
+}
