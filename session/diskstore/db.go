@@ -1,0 +1,182 @@
+// Package diskstore is the embedded [session.Store], on Pebble.
+//
+// Every write is synced before it is acknowledged. Records, indexes and the
+// outbox all live in Pebble, behind a bounded cache of the sessions in use, so
+// neither memory nor the time to start grows with the number of sessions.
+package diskstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"golang.org/x/sync/errgroup"
+
+	"coatcheck/session"
+	"coatcheck/session/internal/codec"
+)
+
+var errClosed = errors.New("the store is closed")
+
+// DB is a directory, or a piece of memory, that holds the stores of any number of apps.
+type DB struct {
+	opts   Options
+	codec  *codec.Codec
+	engine *engine
+	writer *writer
+	cache  *cache
+	// staleKeys is set if anything may be under another key than the first.
+	staleKeys bool
+
+	mu       sync.Mutex
+	apps     map[string]*store
+	counters map[string]*counter
+}
+
+// Open opens or creates the store in dir, which one process at a time can use.
+// It fails, and destroys nothing, if the data has a newer format or needs a key
+// that opts lacks.
+func Open(dir string, opts Options) (*DB, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	if err := os.Chmod(dir, 0o700); err != nil {
+		return nil, err
+	}
+	db, err := open(vfs.Default, dir, true, opts)
+	if errors.Is(err, syscall.EAGAIN) {
+		return nil, fmt.Errorf("%s is locked: another process is using it", dir)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", dir, err)
+	}
+	return db, nil
+}
+
+// OpenMemory returns a store that writes nothing, and is gone when closed.
+func OpenMemory(opts Options) (*DB, error) { return open(vfs.NewMem(), "", false, opts) }
+
+func open(fs vfs.FS, dir string, durable bool, opts Options) (*DB, error) {
+	c, err := codec.New(opts.Keys)
+	if err != nil {
+		return nil, err
+	}
+	e, err := openEngine(fs, dir, durable, opts.Logger)
+	if err != nil {
+		return nil, err
+	}
+	db := &DB{
+		opts: opts, codec: c, engine: e, writer: &writer{engine: e}, cache: newCache(opts.MaxResident),
+		apps: map[string]*store{}, counters: map[string]*counter{},
+	}
+	for _, step := range []func() error{db.checkFormat, db.checkKeys, db.loadCounters} {
+		if err := step(); err != nil {
+			return nil, errors.Join(err, db.Close())
+		}
+	}
+	return db, nil
+}
+
+// App returns the store of the named app. Names of apps and of queues have at
+// most 255 bytes.
+func (db *DB) App(name string) session.Store { return db.app(name) }
+
+func (db *DB) app(name string) *store {
+	sessions := db.counter(key(kindCounter, name, string(kindRecord)))
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.apps[name] == nil {
+		db.apps[name] = newStore(db, name, sessions)
+	}
+	return db.apps[name]
+}
+
+// Run moves idle sessions out of memory, and brings what is under an older key
+// under the first, until ctx ends. If the disk fails a write it returns that
+// error at once: the DB then refuses all work, and the process should exit.
+func (db *DB) Run(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		if err := db.reseal(ctx); err != nil && ctx.Err() == nil {
+			db.opts.Logger.Error().Err(err).Msg("cannot bring all records under the first key; keep the older keys")
+		}
+		return nil
+	})
+	group.Go(func() error {
+		ticker := time.NewTicker(time.Second)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ticker.C:
+				if db.opts.SwapAfter > 0 {
+					db.cache.swapOut(now().Add(-db.opts.SwapAfter))
+				}
+			case <-db.engine.failed:
+				return db.engine.err()
+			case <-ctx.Done():
+				return nil
+			}
+		}
+	})
+	return group.Wait()
+}
+
+// Stats are the figures of a [DB]'s cache.
+type Stats struct {
+	// Resident is the number of sessions in memory.
+	Resident int
+	// SwapIns and SwapOuts count the sessions that entered and left it.
+	SwapIns, SwapOuts uint64
+}
+
+// Stats returns the figures since the DB was opened.
+func (db *DB) Stats() Stats { return db.cache.stats() }
+
+// Close waits for the writes under way and releases the directory. Nothing else
+// may be using the DB.
+func (db *DB) Close() error {
+	if err := db.writer.close(); err != nil {
+		return err // a failed engine may be stuck for good
+	}
+	return db.engine.close()
+}
+
+// scan calls fn on each pair in [lower, upper) while it returns true. The
+// arguments are valid only during the call.
+func (db *DB) scan(lower, upper []byte, fn func(key, value []byte) bool) error {
+	if err := db.engine.err(); err != nil {
+		return err
+	}
+	iter, err := db.engine.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	if err != nil {
+		return err
+	}
+	for ok := iter.First(); ok && fn(iter.Key(), iter.Value()); {
+		ok = iter.Next()
+	}
+	return iter.Close()
+}
+
+// read calls fn on a key's value, if it has one, which is valid only during the call.
+func (db *DB) read(key []byte, fn func(value []byte) error) error {
+	if err := db.engine.err(); err != nil {
+		return err
+	}
+	value, closer, err := db.engine.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer closer.Close()
+	return fn(value)
+}
+
+func now() session.Time { return session.TimeOf(time.Now()) }

@@ -1,0 +1,131 @@
+package diskstore
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/rs/zerolog"
+)
+
+// Pebble's memory is these sizes, whatever the number of sessions.
+const (
+	blockCacheSize = 24 << 20
+	memTableSize   = 8 << 20
+	// Small tables keep each filter and index block cheap to load on a miss.
+	tableSize = 4 << 20
+)
+
+// engine is Pebble, tuned, with every kind of disk failure turned into one
+// error that sticks. After a failed sync nobody knows what the disk holds, so
+// only a restart, which reads it back, is safe.
+type engine struct {
+	*pebble.DB
+	durable bool
+	log     zerolog.Logger
+
+	opened  atomic.Bool
+	once    sync.Once
+	failed  chan struct{}
+	failure atomic.Pointer[error]
+}
+
+func openEngine(fs vfs.FS, dir string, durable bool, log zerolog.Logger) (e *engine, err error) {
+	e = &engine{durable: durable, log: log, failed: make(chan struct{})}
+	opts := &pebble.Options{
+		FS:         fs,
+		DisableWAL: !durable,
+		// Named, so that a newer Pebble does not move the files on by itself.
+		FormatMajorVersion:    pebble.FormatTableFormatV6,
+		CacheSize:             blockCacheSize,
+		MemTableSize:          memTableSize,
+		L0CompactionThreshold: 4,
+		// Slow reads are better than stalled logins while compaction catches up.
+		L0StopWritesThreshold:       1000,
+		MemTableStopWritesThreshold: 4,
+		Logger:                      e,
+		EventListener: &pebble.EventListener{
+			BackgroundError: func(err error) {
+				if !errors.Is(err, pebble.ErrCancelledCompaction) {
+					e.fail(err)
+				}
+			},
+		},
+	}
+	for level := range opts.Levels {
+		opts.Levels[level].FilterPolicy = bloom.FilterPolicy(10)
+		opts.TargetFileSizes[level] = tableSize
+	}
+	defer e.recoverTo(&err)
+	if e.DB, err = pebble.Open(dir, opts); err != nil {
+		return nil, err
+	}
+	e.opened.Store(true)
+	return e, nil
+}
+
+// commit applies a batch and waits until it is durable.
+func (e *engine) commit(batch *pebble.Batch) (err error) {
+	if err := e.err(); err != nil {
+		return err
+	}
+	defer e.recoverTo(&err)
+	if !e.durable {
+		err = e.Apply(batch, pebble.NoSync)
+	} else if err = e.ApplyNoSyncWait(batch, pebble.Sync); err == nil {
+		err = batch.SyncWait() // unlike Apply, this returns a failure to sync
+	}
+	if err != nil {
+		e.fail(err)
+		return e.err()
+	}
+	return batch.Close()
+}
+
+// recoverTo catches the panics with which Pebble reports a failing log.
+func (e *engine) recoverTo(err *error) {
+	if cause := recover(); cause != nil {
+		e.fail(fmt.Errorf("%v", cause))
+		*err = e.err()
+	}
+}
+
+func (e *engine) fail(cause error) {
+	e.once.Do(func() {
+		e.failure.Store(new(fmt.Errorf("the disk failed: %w", cause)))
+		close(e.failed)
+	})
+}
+
+func (e *engine) err() error {
+	if failure := e.failure.Load(); failure != nil {
+		return *failure
+	}
+	return nil
+}
+
+func (e *engine) close() error {
+	e.failure.CompareAndSwap(nil, &errClosed)
+	return e.Close()
+}
+
+// Infof is part of [pebble.Logger].
+func (e *engine) Infof(format string, args ...any) { e.log.Debug().Msgf("pebble: "+format, args...) }
+
+// Errorf is part of [pebble.Logger].
+func (e *engine) Errorf(format string, args ...any) { e.log.Error().Msgf("pebble: "+format, args...) }
+
+// Fatalf is part of [pebble.Logger], and must not return. It parks its caller,
+// which leaves the decision to exit with whoever called [DB.Run].
+func (e *engine) Fatalf(format string, args ...any) {
+	err := fmt.Errorf(format, args...)
+	if !e.opened.Load() {
+		panic(err)
+	}
+	e.fail(err)
+	select {}
+}

@@ -1,0 +1,111 @@
+package diskstore
+
+import (
+	"context"
+
+	"coatcheck/session"
+	"coatcheck/session/internal/codec"
+)
+
+// places is where a record stands in each index; a zero field is nowhere.
+type places struct {
+	due, evictable session.Time
+	user           string
+}
+
+func placesOf(r *session.Record) (p places) {
+	if r == nil {
+		return p
+	}
+	if r.Evictable() {
+		p.evictable = r.Created
+	}
+	p.due, p.user = r.Due, r.User
+	return p
+}
+
+func (s *store) reindex(g *group, id session.ID, from, to places) {
+	move(g, s.due, id, from.due, to.due)
+	move(g, s.evictable, id, from.evictable, to.evictable)
+	if from.user == to.user {
+		return
+	}
+	if from.user != "" {
+		g.delete(s.userPrefix(from.user).with(id[:]))
+	}
+	if to.user != "" {
+		g.set(s.userPrefix(to.user).with(id[:]), nil)
+	}
+}
+
+func move(g *group, t *timeline, id session.ID, from, to session.Time) {
+	if from == to {
+		return
+	}
+	if from != 0 {
+		t.remove(g, from, id[:])
+	}
+	if to != 0 {
+		t.add(g, to, id[:], nil)
+	}
+}
+
+func (s *store) userPrefix(user string) prefix {
+	key := codec.UserKey(user)
+	return s.users.with(key[:])
+}
+
+// dueEntry is a record's entry in the due index.
+type dueEntry struct {
+	at session.Time
+	id session.ID
+}
+
+func (s *store) ClaimDue(_ context.Context, limit int) ([]session.ID, error) {
+	s.claimsMu.Lock()
+	defer s.claimsMu.Unlock()
+	start := now()
+	s.claims.expire(start, s.due)
+	var ids []session.ID
+	err := s.due.consume(start, func(at session.Time, rest, _ []byte) bool {
+		if len(ids) >= limit {
+			return false
+		}
+		if entry := (dueEntry{at, lastID(rest)}); s.claims[entry] == 0 {
+			s.claims[entry], ids = start.Add(session.Lease), append(ids, entry.id)
+		}
+		return true
+	})
+	return ids, err
+}
+
+func (s *store) unclaim(r *session.Record) {
+	s.claimsMu.Lock()
+	defer s.claimsMu.Unlock()
+	delete(s.claims, dueEntry{r.Due, r.ID})
+}
+
+func (s *store) Evictable(_ context.Context, before session.Time, limit int) ([]session.ID, error) {
+	var ids []session.ID
+	err := s.evictable.peek(before-1, func(_ session.Time, rest, _ []byte) bool {
+		ids = append(ids, lastID(rest))
+		return len(ids) < limit
+	})
+	return ids, err
+}
+
+func (s *store) List(ctx context.Context, user string, from session.ID, limit int) ([]session.ID, error) {
+	table := s.records
+	if user != "" {
+		table = s.userPrefix(user)
+	}
+	var ids []session.ID
+	err := s.db.scan(table.with(from[:]), table.end(), func(key, _ []byte) bool {
+		ids = append(ids, lastID(key))
+		return len(ids) < limit
+	})
+	if err != nil {
+		return nil, err
+	}
+	return ids, s.db.writer.durable(ctx)
+}

@@ -1,0 +1,157 @@
+package diskstore
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// writer gathers the transactions that arrive during one sync into the next.
+// Having one order of writes also lets counters be plain values.
+type writer struct {
+	engine *engine
+
+	mu sync.Mutex
+	// forming takes new transactions while syncing is on its way to the disk.
+	forming, syncing *group
+	running, closed  bool
+}
+
+// group is transactions that are committed together.
+type group struct {
+	batch  *pebble.Batch
+	deltas map[*counter]int64
+	// afterwards run once the outcome is known, before anyone hears of it.
+	afterwards []func(committed bool)
+	done       chan struct{}
+	err        error
+}
+
+// counter is a stored number that is also kept in memory.
+type counter struct {
+	key   []byte
+	value atomic.Int64
+}
+
+// A batch that is not indexed cannot fail to take a key.
+func (g *group) set(key, value []byte) { _ = g.batch.Set(key, value, nil) }
+func (g *group) delete(key []byte)     { _ = g.batch.Delete(key, nil) }
+
+func (g *group) add(c *counter, delta int64)   { g.deltas[c] += delta }
+func (g *group) after(fn func(committed bool)) { g.afterwards = append(g.afterwards, fn) }
+
+// write commits what build adds to a group. build must be quick, as other
+// writers wait for it. If ctx ends first, the write still goes ahead. finish, if
+// not nil, always runs, once the outcome is known.
+func (w *writer) write(ctx context.Context, build func(*group), finish func(committed bool)) error {
+	w.mu.Lock()
+	if w.closed {
+		w.mu.Unlock()
+		if finish != nil {
+			finish(false)
+		}
+		return errClosed
+	}
+	if w.forming == nil {
+		w.forming = &group{batch: w.engine.NewBatch(), deltas: map[*counter]int64{}, done: make(chan struct{})}
+	}
+	g := w.forming
+	build(g)
+	if finish != nil {
+		g.after(finish)
+	}
+	if !w.running {
+		w.running = true
+		go w.drain()
+	}
+	w.mu.Unlock()
+	return w.wait(ctx, g)
+}
+
+// drain commits groups until there is none. It has a goroutine of its own so
+// that a writer can give up on a disk that hangs.
+func (w *writer) drain() {
+	for {
+		w.mu.Lock()
+		g := w.forming
+		w.forming, w.syncing, w.running = nil, g, g != nil
+		w.mu.Unlock()
+		if g == nil {
+			return
+		}
+		w.commit(g)
+	}
+}
+
+func (w *writer) commit(g *group) {
+	for c, delta := range g.deltas {
+		g.set(c.key, binary.AppendVarint(nil, c.value.Load()+delta))
+	}
+	if g.err = w.engine.commit(g.batch); g.err == nil {
+		for c, delta := range g.deltas {
+			c.value.Add(delta)
+		}
+	}
+	for _, fn := range g.afterwards {
+		fn(g.err == nil)
+	}
+	close(g.done)
+}
+
+func (w *writer) wait(ctx context.Context, g *group) error {
+	if g == nil {
+		return w.engine.err()
+	}
+	select {
+	case <-g.done:
+		return g.err
+	case <-w.engine.failed:
+		return w.engine.err()
+	case <-ctx.Done():
+		return fmt.Errorf("wait for the disk: %w", ctx.Err())
+	}
+}
+
+// durable waits until all that has been read so far is on the disk: Pebble
+// shows a batch to readers before it has synced it.
+func (w *writer) durable(ctx context.Context) error {
+	w.mu.Lock()
+	g := w.syncing
+	w.mu.Unlock()
+	return w.wait(ctx, g)
+}
+
+func (w *writer) close() error {
+	w.mu.Lock()
+	last := w.forming
+	if last == nil {
+		last = w.syncing
+	}
+	w.closed = true
+	w.mu.Unlock()
+	return w.wait(context.Background(), last)
+}
+
+func (db *DB) counter(key []byte) *counter {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	c := db.counters[string(key)]
+	if c == nil {
+		c = &counter{key: key}
+		db.counters[string(key)] = c
+	}
+	return c
+}
+
+func (db *DB) loadCounters() error {
+	all := key(kindCounter)
+	return db.scan(all, all.end(), func(key, value []byte) bool {
+		n, _ := binary.Varint(value)
+		db.counter(prefix(key).with()).value.Store(n)
+		return true
+	})
+}

@@ -1,0 +1,234 @@
+package session
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+)
+
+const (
+	// supersededFor is how long a replaced secret is still recognized, so that
+	// requests that crossed a login do not undo it.
+	supersededFor = 10 * time.Second
+	// maxRetired bounds a record under a backend that rotates on every response.
+	maxRetired = 64
+)
+
+// draft is a private copy of a record on its way to the store, with the events
+// that its changes give.
+type draft struct {
+	Record
+	transient Attributes
+
+	opts *Options
+	now  Time
+
+	events           []Event
+	changed, refiled bool
+	// ended is why the session is to be deleted, if it is.
+	ended Reason
+	// issued is the token that opens the session, if this draft made it.
+	issued *Token
+}
+
+// newDraft starts a session with base as its attributes and c applied.
+func newDraft(opts *Options, now Time, base Attributes, c *Change) (*draft, error) {
+	token := opts.NewToken()
+	d := &draft{opts: opts, now: now, changed: true, issued: &token, Record: Record{
+		ID:      token.ID,
+		Secret:  token.hash(),
+		Created: now,
+		Timeout: opts.Timeout,
+		Access:  Access{Ended: now, IdleSince: now},
+	}}
+	if opts.MaxLifetime > 0 {
+		d.Expires = now.Add(opts.MaxLifetime)
+	}
+	d.Attributes, d.transient = base.split(opts.Transient)
+	if err := d.editAttributes(c); err != nil {
+		return nil, err
+	}
+	d.editJar(c)
+	if _, err := d.setUser(c); err != nil {
+		return nil, err
+	}
+	d.setTimeouts(c)
+	d.emit(Event{Type: EventCreated})
+	d.announceUpdate("")
+	return d, nil
+}
+
+// apply makes all of c but its invalidation and creation. keepsSecret exempts
+// the session from rotating for its jar.
+func (d *draft) apply(c *Change, keepsSecret bool) error {
+	before := d.Attributes
+	if err := d.editAttributes(c); err != nil {
+		return err
+	}
+	renewed := d.editJar(c)
+	newUser, err := d.setUser(c)
+	if err != nil {
+		return err
+	}
+	d.setTimeouts(c)
+	d.announceUpdate(before)
+	if c.Rotate || newUser || renewed && !keepsSecret {
+		d.rotate()
+	}
+	return nil
+}
+
+// applyOvertaken makes the part of c that a request may still make after
+// another has rotated the session: nothing that would hand it the new secret.
+// Signing out needs none, and must not be lost.
+func (d *draft) applyOvertaken(c *Change) error {
+	before := d.Attributes
+	if err := d.editAttributes(c); err != nil {
+		return err
+	}
+	if !c.setsUser() {
+		if _, err := d.setUser(c); err != nil {
+			return err
+		}
+	}
+	d.setTimeouts(c)
+	d.announceUpdate(before)
+	return nil
+}
+
+func (d *draft) editAttributes(c *Change) error {
+	if !c.editsAttributes() {
+		return nil
+	}
+	before := d.Attributes.with(d.transient)
+	after, err := c.editAttributes(before)
+	if err != nil {
+		return err
+	}
+	// A session that a lowered limit finds too large may still shrink.
+	if len(after) > d.opts.MaxBytes && len(after) > len(before) {
+		return fmt.Errorf("%w: the attributes would take %d bytes, and the limit is %d",
+			ErrInvalidChange, len(after), d.opts.MaxBytes)
+	}
+	stored, transient := after.split(d.opts.Transient)
+	d.changed = d.changed || stored != d.Attributes
+	d.Attributes, d.transient = stored, transient
+	return nil
+}
+
+func (d *draft) editJar(c *Change) (renewed bool) {
+	if c.Jar == nil {
+		return false
+	}
+	jar, renewed := c.Jar(d.Jar)
+	d.changed = d.changed || jar != d.Jar
+	d.Jar = jar
+	return renewed
+}
+
+func (d *draft) setUser(c *Change) (changed bool, err error) {
+	if c.User == nil || *c.User == d.User {
+		return false, nil
+	}
+	if len(*c.User) > MaxUserBytes {
+		return false, fmt.Errorf("%w: the user takes %d bytes, and the limit is %d",
+			ErrInvalidChange, len(*c.User), MaxUserBytes)
+	}
+	// "Remember me" was the last user's choice, not the next one's.
+	if d.User != "" && d.Remember > 0 {
+		d.Remember, d.Timeout = 0, d.opts.Timeout
+	}
+	d.Generation++
+	d.User, d.SignedIn, d.UserGeneration, d.changed = *c.User, d.now, d.Generation, true
+	return true, nil
+}
+
+func (d *draft) setTimeouts(c *Change) {
+	remember, timeout := d.Remember, d.Timeout
+	if c.Remember > 0 {
+		remember = min(c.Remember, MaxTimeout)
+		timeout = remember
+	}
+	if c.Timeout != nil {
+		timeout = min(max(*c.Timeout, 0), MaxTimeout)
+	}
+	d.changed = d.changed || remember != d.Remember || timeout != d.Timeout
+	d.Remember, d.Timeout = remember, timeout
+}
+
+func (d *draft) rotate() {
+	retired := slices.DeleteFunc(slices.Clone(d.Retired), func(r Retired) bool { return !r.recent(d.now) })
+	retired = append(retired, Retired{Secret: d.Secret, At: d.now})
+	d.Retired = retired[max(0, len(retired)-maxRetired):]
+
+	d.issued = &Token{ID: d.ID, Secret: d.opts.NewToken().Secret}
+	d.Secret, d.changed = d.issued.hash(), true
+	d.Generation++
+	d.emit(Event{Type: EventRotated})
+}
+
+func (r Retired) recent(now Time) bool { return now.Sub(r.At) < supersededFor }
+
+func (d *draft) end(reason Reason) {
+	d.ended, d.changed = reason, true
+	attributes, _ := d.Attributes.split(d.opts.Transient)
+	d.emit(Event{Type: EventDestroyed, Reason: reason, Attributes: attributes})
+}
+
+// announceUpdate emits an event if the stored attributes differ from before.
+func (d *draft) announceUpdate(before Attributes) {
+	before, _ = before.split(d.opts.Transient)
+	after, _ := d.Attributes.split(d.opts.Transient)
+	if before == after {
+		return
+	}
+	e, old := Event{Type: EventUpdated}, before.Map()
+	for name, value := range after.All() {
+		if previous, ok := old[name]; !ok {
+			e.Added = append(e.Added, name)
+		} else if previous != value {
+			e.Replaced = append(e.Replaced, name)
+		}
+		delete(old, name)
+	}
+	e.Removed = slices.Sorted(maps.Keys(old))
+	d.emit(e)
+}
+
+func (d *draft) emit(e Event) {
+	d.Sequence++
+	e.Time, e.Sequence, e.User, e.Created, e.Accessed = d.now, d.Sequence, d.User, d.Created, d.Access.latest()
+	d.events = append(d.events, e)
+}
+
+// refile moves the record in the due index.
+func (d *draft) refile(due Time) {
+	d.Due, d.refiled, d.changed = due, true, true
+}
+
+// seal returns the record to store, filed no later than its deadline, or nil
+// if the session has ended.
+func (d *draft) seal() *Record {
+	if d.ended != "" {
+		return nil
+	}
+	record := d.Record
+	if at, _ := record.deadline(record.Access); !d.refiled && at != 0 && (record.Due == 0 || at < record.Due) {
+		record.Due = at
+	}
+	return &record
+}
+
+// enqueue appends d's events, once for each subscription to their type.
+func (d *draft) enqueue(queued []Queued) []Queued {
+	for _, e := range d.events {
+		e.ID = d.ID
+		for _, s := range d.opts.Subscriptions {
+			if slices.Contains(s.Types, e.Type) {
+				queued = append(queued, Queued{Queue: s.Queue, Event: e})
+			}
+		}
+	}
+	return queued
+}

@@ -1,0 +1,88 @@
+package codec
+
+import (
+	"time"
+
+	"coatcheck/session"
+)
+
+// EncodeRecord returns r's stored form. Its id is left to the store's key.
+func (c *Codec) EncodeRecord(app string, r *session.Record) []byte {
+	b := plain(128 + len(r.User) + len(r.Attributes) + len(r.Jar))
+	b = append(b, r.Secret[:]...)
+	b = appendNumber(b, len(r.Retired))
+	for _, retired := range r.Retired {
+		b = appendNumber(append(b, retired.Secret[:]...), retired.At)
+	}
+	b = appendNumber(b, r.Generation)
+	b = appendNumber(b, r.UserGeneration)
+	b = appendNumber(b, r.Sequence)
+	b = appendText(b, r.User)
+	b = appendNumber(b, r.SignedIn)
+	b = appendText(b, r.Attributes)
+	b = appendText(b, r.Jar)
+	b = appendNumber(b, r.Created)
+	b = appendNumber(b, r.Expires)
+	b = appendNumber(b, r.Timeout)
+	b = appendNumber(b, r.Remember)
+	b = appendFlag(b, r.CookieOnly)
+	b = appendAccess(b, r.Access)
+	b = appendNumber(b, r.Due)
+	return c.seal(app, r.ID, b)
+}
+
+// DecodeRecord reads a stored record, and keeps no reference to value. Its
+// only error is [session.ErrUnreadable].
+func (c *Codec) DecodeRecord(app string, id session.ID, value []byte) (*session.Record, error) {
+	body, err := c.open(app, id, value)
+	if err != nil {
+		return nil, unreadable(err)
+	}
+	in := reader{rest: body}
+	r := &session.Record{ID: id, Secret: in.hash()}
+	for n := in.length(); n > 0 && !in.damaged; n-- {
+		r.Retired = append(r.Retired, session.Retired{Secret: in.hash(), At: in.time()})
+	}
+	r.Generation = in.number()
+	r.UserGeneration = in.number()
+	r.Sequence = in.number()
+	r.User = in.text()
+	r.SignedIn = in.time()
+	r.Attributes = session.Attributes(in.text())
+	r.Jar = in.text()
+	r.Created = in.time()
+	r.Expires = in.time()
+	r.Timeout = time.Duration(in.number())
+	r.Remember = time.Duration(in.number())
+	r.CookieOnly = in.flag()
+	r.Access = in.access()
+	r.Due = in.time()
+	if err := in.done(); err != nil {
+		return nil, err
+	}
+	return r, nil
+}
+
+// EncodeAccess returns access times to store beside their record. They are not encrypted.
+func EncodeAccess(a session.Access) []byte { return appendAccess(make([]byte, 0, 20), a) }
+
+// DecodeAccess reads the form of [EncodeAccess].
+func DecodeAccess(value []byte) (session.Access, error) {
+	in := reader{rest: value}
+	a := in.access()
+	return a, in.done()
+}
+
+func appendAccess(b []byte, a session.Access) []byte {
+	b = appendNumber(b, a.Ended)
+	b = appendNumber(b, a.IdleSince)
+	b = appendNumber(b, a.BusyUntil)
+	return appendFlag(b, a.Returned)
+}
+
+func (r *reader) access() session.Access {
+	return session.Access{Ended: r.time(), IdleSince: r.time(), BusyUntil: r.time(), Returned: r.flag()}
+}
+
+func (r *reader) time() session.Time { return session.Time(r.number()) }
+func (r *reader) hash() session.Hash { return session.Hash(r.bytes(len(session.Hash{}))) }

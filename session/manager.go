@@ -1,0 +1,148 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+)
+
+// Manager owns the sessions of one app. It is safe for concurrent use. Only
+// one Manager in a process may use a given [Store].
+type Manager struct {
+	store   Store
+	shared  bool
+	options atomic.Pointer[Options]
+
+	present  presenceTable
+	census   census
+	victims  victims
+	counters counters
+
+	userLocks [64]chan struct{}
+	seed      maphash.Seed
+	logLimit  zerolog.Sampler
+}
+
+// NewManager returns a Manager of the sessions in store. They expire, and
+// their access times are stored, only while [Manager.Run] runs.
+func NewManager(ctx context.Context, store Store, opts Options) (*Manager, error) {
+	m := &Manager{
+		store:    store,
+		shared:   store.Shared(),
+		seed:     maphash.MakeSeed(),
+		logLimit: &zerolog.BurstSampler{Burst: 5, Period: 10 * time.Second},
+	}
+	if err := m.Reconfigure(opts); err != nil {
+		return nil, err
+	}
+	m.present.init(store)
+	m.census.counting = make(chan struct{}, 1)
+	m.victims.turn = make(chan struct{}, 1)
+	for i := range m.userLocks {
+		m.userLocks[i] = make(chan struct{}, 1)
+	}
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	if err := m.recount(ctx); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+// Reconfigure replaces the options, keeping sessions and requests in flight.
+func (m *Manager) Reconfigure(opts Options) error {
+	switch {
+	case opts.Timeout < 0 || opts.Timeout > MaxTimeout || opts.MaxLifetime < 0 || opts.MaxLifetime > MaxTimeout:
+		return errors.New("session: Timeout and MaxLifetime must be from zero to MaxTimeout")
+	case m.shared && opts.Transient != nil:
+		return errors.New("session: a shared store cannot have transient attributes")
+	case m.shared && opts.Timeout > 0 && opts.Timeout < busyLease:
+		return errors.New("session: on a shared store Timeout must be zero or at least a second")
+	}
+	m.options.Store(opts.withDefaults())
+	return nil
+}
+
+// Create makes a session outside any request, with c applied.
+func (m *Manager) Create(ctx context.Context, c Change) (Token, error) {
+	v := &Visit{manager: m, opts: m.options.Load(), claim: Claim{Passive: true}}
+	defer v.End()
+	err := v.create(ctx, "", &c)
+	return v.state.Token, err
+}
+
+// Find returns a live session, or [ErrNotFound]. It marks no access.
+func (m *Manager) Find(ctx context.Context, id ID) (Session, error) {
+	found, err := m.peekLive(ctx, []ID{id})
+	if err != nil {
+		return Session{}, err
+	}
+	if r := found[0].Record; r != nil {
+		return r.session(r.Access), nil
+	}
+	return Session{}, found[0].Err
+}
+
+// Edit removes and then sets attributes of a live session, and returns it. It
+// marks no access.
+func (m *Manager) Edit(ctx context.Context, id ID, set map[string]string, unset []string) (Session, error) {
+	d, err := m.modify(ctx, id, func(d *draft) error { return d.apply(&Change{Set: set, Unset: unset}, true) })
+	if err != nil {
+		return Session{}, err
+	}
+	return d.session(d.Access), nil
+}
+
+// Rotate replaces a live session's secret, and returns the only token that now opens it.
+func (m *Manager) Rotate(ctx context.Context, id ID) (Token, error) {
+	d, err := m.modify(ctx, id, func(d *draft) error { d.rotate(); return nil })
+	if err != nil {
+		return Token{}, err
+	}
+	return *d.issued, nil
+}
+
+// Revoke ends a live session, or returns [ErrNotFound].
+func (m *Manager) Revoke(ctx context.Context, id ID) error {
+	_, err := m.modify(ctx, id, func(d *draft) error { d.end(ReasonRevoked); return nil })
+	return err
+}
+
+// bound limits ctx to the store's timeout.
+func (m *Manager) bound(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(ctx, m.options.Load().StoreTimeout)
+}
+
+func (m *Manager) get(ctx context.Context, id ID) (*Record, error) {
+	// A local read never waits for a write, so it is spared the timer.
+	if m.shared {
+		var cancel context.CancelFunc
+		ctx, cancel = m.bound(ctx)
+		defer cancel()
+	}
+	r, err := m.store.Get(ctx, id)
+	if err != nil {
+		return nil, storeError("read session", err)
+	}
+	return r, nil
+}
+
+func (m *Manager) peek(ctx context.Context, ids []ID) ([]Peeked, error) {
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	found, err := m.store.Peek(ctx, ids)
+	if err != nil {
+		return nil, storeError("read sessions", err)
+	}
+	return found, nil
+}
+
+// log is rate-limited, as a failing store fails every round of background work.
+func (m *Manager) log() *zerolog.Logger {
+	logger := m.options.Load().Logger.Sample(m.logLimit)
+	return &logger
+}

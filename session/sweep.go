@@ -1,0 +1,100 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+)
+
+const (
+	sweepInterval = 200 * time.Millisecond
+	sweepBatch    = 1024
+	// busyRecheck is when the sweep looks again at a session that only a
+	// request in flight keeps alive.
+	busyRecheck = 500 * time.Millisecond
+)
+
+// Run sweeps, flushes access times and watches for other nodes' changes until
+// ctx ends. Failures of the store are logged and retried. It then flushes once
+// more, and returns the result of that.
+func (m *Manager) Run(ctx context.Context) error {
+	var loops sync.WaitGroup
+	loops.Go(func() { m.every(ctx, sweepInterval, m.Sweep, "cannot sweep") })
+	loops.Go(func() { m.every(ctx, flushInterval, m.Flush, "cannot store access times") })
+	if m.shared {
+		loops.Go(func() { m.every(ctx, watchInterval, m.observeOthers, "cannot check the sessions of open requests") })
+	}
+	loops.Wait()
+	return m.Flush(context.WithoutCancel(ctx))
+}
+
+func (m *Manager) every(ctx context.Context, interval time.Duration, work func(context.Context) error, failure string) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for ctx.Err() == nil {
+		if err := work(ctx); err != nil && ctx.Err() == nil {
+			m.log().Error().Err(err).Msg(failure)
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Sweep destroys the sessions that are over. Its cost follows the number that
+// are due, not the number held. [Manager.Run] calls it five times a second.
+func (m *Manager) Sweep(ctx context.Context) error {
+	start := time.Now()
+	defer func() { m.counters.swept(time.Since(start)) }()
+	m.counters.beginSweep()
+
+	var unreadable error
+	for {
+		ids, err := m.claimDue(ctx)
+		if err == nil {
+			err = inBulk(ids, func(id ID) error { return m.expire(ctx, id) })
+		}
+		if errors.Is(err, ErrUnreadable) {
+			unreadable = err
+		} else if err != nil {
+			return err
+		}
+		if len(ids) < sweepBatch {
+			return unreadable
+		}
+	}
+}
+
+func (m *Manager) claimDue(ctx context.Context) ([]ID, error) {
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	ids, err := m.store.ClaimDue(ctx, sweepBatch)
+	if err != nil {
+		return nil, storeError("find due sessions", err)
+	}
+	return ids, nil
+}
+
+// expire destroys a due session, or files it again if it was used meanwhile.
+func (m *Manager) expire(ctx context.Context, id ID) error {
+	_, err := m.transact(ctx, id, func(tx *txn) error {
+		d := tx.draft
+		if d == nil {
+			return nil
+		}
+		deadline, _ := d.deadline(d.Access)
+		if tx.over != "" {
+			m.counters.lagged(d.now.Sub(deadline))
+			d.end(tx.over)
+			return nil
+		}
+		if deadline != 0 && deadline <= d.now {
+			deadline = d.now.Add(busyRecheck)
+		}
+		d.refile(deadline)
+		return nil
+	})
+	return err
+}

@@ -1,0 +1,62 @@
+package session
+
+import (
+	"context"
+	"fmt"
+	"iter"
+)
+
+// Export yields the record of every live session, for [Manager.Import]. Records
+// hold jars and secrets' hashes, so treat them as credentials. Export goes on
+// after [ErrUnreadable], and stops after any other error.
+func (m *Manager) Export(ctx context.Context) iter.Seq2[*Record, error] {
+	return m.records(ctx, "")
+}
+
+// Import adds an exported session, whose token keeps working. It gives no
+// event, as the session is not new; one whose time is up is swept as usual. It
+// replaces and evicts nothing, and returns [ErrExists] or [ErrFull] instead.
+func (m *Manager) Import(ctx context.Context, r Record) error {
+	opts := m.options.Load()
+	if err := checkImported(&r); err != nil {
+		return err
+	}
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	if err := m.recount(ctx); err != nil {
+		return err
+	}
+	if !m.census.reserve(opts.MaxActive) {
+		if found, err := m.peek(ctx, []ID{r.ID}); err == nil && found[0].Record != nil {
+			return ErrExists
+		}
+		return ErrFull
+	}
+	d := &draft{Record: r, opts: opts, now: m.store.Now(), changed: true}
+	d.Due, d.Access.BusyUntil = 0, 0
+	d.Attributes, d.transient = AttributesOf(r.Attributes.Map()).split(opts.Transient)
+	return m.insert(ctx, d)
+}
+
+func checkImported(r *Record) error {
+	var problem string
+	switch {
+	case r.Secret == Hash{}:
+		problem = "has no secret"
+	case r.Created <= 0 || r.Access.IdleSince <= 0 || r.Access.Ended < 0 || r.Expires < 0 || r.SignedIn < 0:
+		problem = "lacks a time, or has one before 1970"
+	case r.Timeout < 0 || r.Timeout > MaxTimeout || r.Remember < 0 || r.Remember > MaxTimeout:
+		problem = "has a timeout that is negative or over a hundred years"
+	case r.UserGeneration > r.Generation:
+		problem = "has a user generation past its generation"
+	case len(r.User) > MaxUserBytes:
+		problem = fmt.Sprintf("has a user of over %d bytes", MaxUserBytes)
+	case len(r.Attributes) > MaxAttributeBytes:
+		problem = fmt.Sprintf("has attributes of over %d bytes", MaxAttributeBytes)
+	case len(r.Retired) > maxRetired:
+		problem = fmt.Sprintf("has over %d retired secrets", maxRetired)
+	default:
+		return nil
+	}
+	return fmt.Errorf("%w: the session %s", ErrInvalidChange, problem)
+}

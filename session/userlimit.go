@@ -1,0 +1,64 @@
+package session
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"hash/maphash"
+	"slices"
+)
+
+// limitUser ends the earliest sign-ins of newest's user past MaxPerUser. The
+// sign-in itself has been committed, so a failure is only logged, and the next
+// sign-in makes up for it.
+func (m *Manager) limitUser(ctx context.Context, newest *Record) {
+	opts := m.options.Load()
+	if opts.MaxPerUser <= 0 || newest.User == "" {
+		return
+	}
+	// Sign-ins of the same millisecond must not each end the other.
+	lock := &m.userLocks[maphash.String(m.seed, newest.User)%uint64(len(m.userLocks))]
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	var err error
+	select {
+	case *lock <- struct{}{}:
+		err = m.endSurplus(ctx, newest, opts.MaxPerUser)
+		<-*lock
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		m.log().Error().Err(err).Stringer("session", newest.ID).Msg("cannot apply the limit on a user's sessions")
+	}
+}
+
+func (m *Manager) endSurplus(ctx context.Context, newest *Record, limit int) error {
+	var records []*Record
+	for r, err := range m.records(ctx, newest.User) {
+		if errors.Is(err, ErrUnreadable) {
+			continue
+		}
+		if err != nil {
+			return err
+		}
+		records = append(records, r)
+	}
+	isNewest := func(r *Record) int {
+		if r.ID == newest.ID {
+			return 1
+		}
+		return 0
+	}
+	slices.SortFunc(records, func(a, b *Record) int {
+		return cmp.Or(cmp.Compare(a.SignedIn, b.SignedIn), isNewest(a)-isNewest(b),
+			cmp.Compare(a.Created, b.Created), bytes.Compare(a.ID[:], b.ID[:]))
+	})
+	for _, r := range records[:max(0, len(records)-limit)] {
+		if _, err := m.endIf(ctx, r.ID, ReasonUserLimit, Filter{User: newest.User}); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,202 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+)
+
+// nearDeadline is how close to its idle deadline a session in a shared store
+// must be for an access to be written at once. It allows for a slow flush.
+const nearDeadline = 5 * time.Second
+
+// Claim is what a request presents.
+type Claim struct {
+	// Tokens are tried in order, and the first live one is used.
+	Tokens []Token
+	// Via is how they travelled.
+	Via Via
+	// Rewriting says that the app writes tokens into its links. A URL then
+	// opens a session until its cookie has come back. Otherwise a URL opens
+	// only a session whose jar is empty.
+	Rewriting bool
+	// Passive requests do not keep a session alive.
+	Passive bool
+}
+
+// Via is a way for a token to travel.
+type Via string
+
+// The ways.
+const (
+	ViaCookie Via = "cookie"
+	ViaHeader Via = "header"
+	ViaURL    Via = "url"
+)
+
+// Visit is one request's use of a session, which it may not have yet. It is
+// not safe for concurrent use, and must be ended with [Visit.End].
+type Visit struct {
+	manager *Manager
+	opts    *Options
+	claim   Claim
+
+	// presence is nil while there is no session. Otherwise record, transient
+	// and accessed are what the request was shown, or has committed.
+	presence  *presence
+	record    *Record
+	transient Attributes
+	accessed  Time
+
+	state State
+}
+
+// State is where a [Visit] leaves its client.
+type State struct {
+	// Token is the client's token if Valid. It is never one that another
+	// request's rotation made.
+	Token Token
+	Valid bool
+	// Issued says that Token is new, through creation or rotation.
+	Issued bool
+	// Created says that this visit made the session.
+	Created bool
+	// Remembered says that this visit set MaxAge, the cookie's lifetime.
+	Remembered bool
+	MaxAge     time.Duration
+	// Invalidated says that this visit ended the client's session.
+	Invalidated bool
+	// Superseded says that the client's token has just been rotated away. The
+	// client is about to hold a better one, and must not be given another.
+	Superseded bool
+}
+
+// Begin finds the session that claim opens, if any, and marks access. A token
+// that is unknown, expired or wrong is no error, and changes nothing.
+func (m *Manager) Begin(ctx context.Context, claim Claim) (*Visit, error) {
+	v := &Visit{manager: m, opts: m.options.Load(), claim: claim}
+	for _, token := range claim.Tokens {
+		err := v.open(ctx, token)
+		if err == nil {
+			v.state = State{Token: token, Valid: true, MaxAge: v.record.Remember}
+			break
+		}
+		v.End()
+		if !errors.Is(err, ErrNotFound) {
+			return nil, err
+		}
+	}
+	return v, nil
+}
+
+// open attaches v to the session of token, or returns [ErrNotFound].
+func (v *Visit) open(ctx context.Context, token Token) error {
+	p := v.manager.present.pin(token.ID)
+	if err := v.admit(ctx, p, token); err != nil {
+		p.unpin()
+		return err
+	}
+	if err := v.reportNearDeadline(ctx); err != nil {
+		return err
+	}
+	if v.claim.Rewriting && v.claim.Via == ViaCookie && !v.record.CookieOnly {
+		return v.closeURLs(ctx)
+	}
+	return nil
+}
+
+func (v *Visit) admit(ctx context.Context, p *presence, token Token) error {
+	if v.opts.Transient != nil {
+		// The record and the transient attributes must be of the same commit.
+		ctx, cancel := v.manager.bound(ctx)
+		defer cancel()
+		if err := p.takeTurn(ctx); err != nil {
+			return err
+		}
+		defer p.endTurn()
+	}
+	r, err := v.manager.get(ctx, token.ID)
+	if err != nil {
+		return err
+	}
+	if hash := token.hash(); !hash.equal(r.Secret) {
+		seen := p.look(r, v.opts)
+		v.state.Superseded = v.state.Superseded || seen.over == "" &&
+			slices.ContainsFunc(r.Retired, func(old Retired) bool { return old.recent(seen.now) && old.Secret.equal(hash) })
+		return ErrNotFound
+	}
+	if v.claim.Via == ViaURL && (r.CookieOnly || !v.claim.Rewriting && r.Jar != "") {
+		return ErrNotFound
+	}
+	return v.attach(p, r, true)
+}
+
+// attach begins the request on r, whose presence p is pinned.
+func (v *Visit) attach(p *presence, r *Record, returned bool) error {
+	seen := p.enter(r, v.opts, v.claim.Passive, returned)
+	if seen.over != "" {
+		return ErrNotFound
+	}
+	v.presence, v.record, v.transient, v.accessed = p, r, seen.transient, seen.access.Ended
+	return nil
+}
+
+// reportNearDeadline keeps other nodes from expiring a session that has just
+// come into use here, and makes sure that none did.
+func (v *Visit) reportNearDeadline(ctx context.Context) error {
+	m := v.manager
+	if !m.shared || v.claim.Passive {
+		return nil
+	}
+	deadline := v.record.Access.idleDeadline(v.record.Timeout)
+	if deadline == 0 || deadline.Sub(m.store.Now()) > nearDeadline {
+		return nil
+	}
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	if err := m.touch(ctx, []Touch{v.presence.urgentTouch(v.opts)}); err != nil {
+		return err
+	}
+	_, err := m.get(ctx, v.record.ID)
+	return err
+}
+
+// closeURLs durably retires the links that were written before the cookie came back.
+func (v *Visit) closeURLs(ctx context.Context) error {
+	_, err := v.manager.modify(ctx, v.record.ID, func(d *draft) error {
+		d.changed, d.CookieOnly = !d.CookieOnly, true
+		return nil
+	})
+	return err
+}
+
+// Session returns the session as the request found it or last left it, with
+// its transient attributes, and whether there is one.
+func (v *Visit) Session() (Session, bool) {
+	if v.presence == nil {
+		return Session{}, false
+	}
+	s := v.record.session(Access{Ended: v.accessed})
+	s.Attributes = s.Attributes.with(v.transient)
+	return s, true
+}
+
+// Jar returns the held cookies of [Visit.Session].
+func (v *Visit) Jar() string {
+	if v.presence == nil {
+		return ""
+	}
+	return v.record.Jar
+}
+
+// State reports what the client holds, or must be told.
+func (v *Visit) State() State { return v.state }
+
+// End marks the end of the request. Calling it again does nothing.
+func (v *Visit) End() {
+	if v.presence != nil {
+		v.presence.leave(v)
+		v.presence = nil
+	}
+}
