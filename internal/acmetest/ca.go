@@ -1,0 +1,114 @@
+// Package acmetest gives tests certificates: from a real ACME server on loopback (Let's Encrypt's
+// Pebble), or self-signed.
+package acmetest
+
+import (
+	"crypto/x509"
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/letsencrypt/pebble/v2/ca"
+	"github.com/letsencrypt/pebble/v2/db"
+	"github.com/letsencrypt/pebble/v2/va"
+	"github.com/letsencrypt/pebble/v2/wfe"
+)
+
+// LeakedFunction names the one goroutine of a CA that Pebble has no way to stop, for
+// goleak.IgnoreAnyFunction.
+const LeakedFunction = "github.com/letsencrypt/pebble/v2/va.VAImpl.processTasks"
+
+const newOrderPath = "/order-plz"
+
+// CA is a running certificate authority. It really validates challenges, and finds every name at
+// 127.0.0.1.
+type CA struct {
+	DirectoryURL string         // for tls.ca
+	RootFile     string         // for tls.ca_root: trusts the directory's own HTTPS
+	Pool         *x509.CertPool // for clients: trusts what the CA issues
+
+	orders atomic.Int64
+	down   atomic.Bool
+}
+
+// An Option adjusts the certificates that a CA issues.
+type Option func(*ca.Profile)
+
+// Lifetime makes certificates last d, in whole seconds, instead of 90 days.
+func Lifetime(d time.Duration) Option {
+	return func(p *ca.Profile) { p.ValidityPeriod = uint64(max(d/time.Second, 1)) }
+}
+
+// Start runs a CA until the test ends. It sends HTTP challenges to httpPort and TLS-ALPN challenges
+// to httpsPort. Parallel tests may each start one.
+func Start(t testing.TB, httpPort, httpsPort int, options ...Option) *CA {
+	t.Helper()
+	if err := configurePebble(); err != nil {
+		t.Fatal(err)
+	}
+	var profile ca.Profile
+	for _, option := range options {
+		option(&profile)
+	}
+
+	const strict, needsBinding = false, false
+	quiet := log.New(io.Discard, "", 0)
+	store := db.NewMemoryStore()
+	signer := ca.New(quiet, store, "", "ecdsa", 0, 1, map[string]ca.Profile{"default": profile})
+	validator := va.New(quiet, httpPort, httpsPort, strict, startDNS(t), store)
+	front := wfe.New(quiet, store, validator, signer, []string{"ca.test"}, strict, needsBinding, 0, 0)
+
+	c := &CA{RootFile: filepath.Join(t.TempDir(), "root.pem"), Pool: x509.NewCertPool()}
+	server := httptest.NewUnstartedServer(c.observe(front.Handler()))
+	server.Config.ErrorLog = quiet
+	server.EnableHTTP2 = true
+	server.StartTLS()
+	t.Cleanup(server.Close)
+
+	c.DirectoryURL = server.URL + wfe.DirectoryPath
+	c.Pool.AddCert(signer.GetRootCert(0).Cert)
+	writePEM(t, c.RootFile, "CERTIFICATE", server.Certificate().Raw)
+	return c
+}
+
+// Orders returns how many orders were placed. An order whose challenge failed counts too.
+func (c *CA) Orders() int { return int(c.orders.Load()) }
+
+// SetDown starts or ends an outage, during which the CA refuses every request.
+func (c *CA) SetDown(down bool) { c.down.Store(down) }
+
+func (c *CA) observe(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if c.down.Load() {
+			http.Error(w, "the CA is down", http.StatusServiceUnavailable)
+			return
+		}
+		if r.URL.Path == newOrderPath {
+			c.orders.Add(1)
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// configurePebble turns off Pebble's random delays and refusals, which only the environment can do.
+// testing's Setenv would rule out parallel tests.
+var configurePebble = sync.OnceValue(func() error {
+	for name, value := range map[string]string{
+		"PEBBLE_VA_NOSLEEP":      "1",
+		"PEBBLE_VA_ALWAYS_VALID": "0",
+		"PEBBLE_WFE_NONCEREJECT": "0",
+		"PEBBLE_AUTHZREUSE":      "0",
+	} {
+		if err := os.Setenv(name, value); err != nil {
+			return err
+		}
+	}
+	return nil
+})

@@ -1,0 +1,191 @@
+package certs
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"net/mail"
+	"net/url"
+	"time"
+
+	"github.com/caddyserver/certmagic"
+	"github.com/rs/zerolog"
+
+	"coatcheck/internal/logging"
+)
+
+const (
+	checkInterval = time.Minute // between looks at a certificate in storage
+	firstRetry    = 15 * time.Second
+	lastRetry     = 6 * time.Hour
+)
+
+// acmeManager obtains and renews certificates.
+//
+// certmagic does the work, but only inside calls made from maintain. Its own background management
+// is left out, because that runs on a process-wide queue, keyed by host name, that nobody can wait for.
+type acmeManager struct {
+	domains []*domain
+	cache   *certmagic.Cache
+	config  *certmagic.Config
+	issuer  *certmagic.ACMEIssuer
+	log     zerolog.Logger
+
+	checkInterval, firstRetry time.Duration
+}
+
+func newACMEManager(o Options) (*acmeManager, error) {
+	if o.Storage == nil || o.HTTPPort <= 0 || o.HTTPSPort <= 0 {
+		return nil, errors.New("tls.domains: ACME needs storage and the ports of both listeners")
+	}
+	domains, err := parseDomains(o.Domains, o.CA == "")
+	if err != nil {
+		return nil, fmt.Errorf("tls.domains: %w", err)
+	}
+	template, err := issuerTemplate(o)
+	if err != nil {
+		return nil, err
+	}
+
+	m := &acmeManager{domains: domains, log: o.Logger, checkInterval: checkInterval, firstRetry: firstRetry}
+	m.cache = certmagic.NewCache(certmagic.CacheOptions{
+		GetConfigForCert:   func(certmagic.Certificate) (*certmagic.Config, error) { return m.config, nil },
+		RenewCheckInterval: checkInterval,
+		Logger:             template.Logger,
+	})
+	m.cache.Stop() // ends its goroutine; the cache itself still works
+	m.config = certmagic.New(m.cache, certmagic.Config{
+		Storage: o.Storage,
+		OCSP:    certmagic.OCSPConfig{DisableStapling: true},
+		Logger:  template.Logger,
+	})
+	m.issuer = certmagic.NewACMEIssuer(m.config, template)
+	m.issuer.TestCA = "" // or retries would go to Let's Encrypt's staging CA
+	m.config.Issuers = []certmagic.Issuer{m.issuer}
+	return m, nil
+}
+
+func issuerTemplate(o Options) (certmagic.ACMEIssuer, error) {
+	template := certmagic.ACMEIssuer{
+		CA: cmp.Or(o.CA, certmagic.LetsEncryptProductionCA),
+		// Given no address, certmagic asks on the terminal or borrows another issuer's. It trims a
+		// blank one to none.
+		Email:  cmp.Or(o.Email, " "),
+		Agreed: true,
+		// certmagic tries to listen for each challenge, and leaves it to us if the address is taken.
+		// There is one host for both kinds, so both get the one address that is sure to be.
+		ListenHost:     o.HTTPSHost,
+		AltHTTPPort:    o.HTTPSPort,
+		AltTLSALPNPort: o.HTTPSPort,
+		HTTPProxy:      proxyAndClose,
+		Logger:         logging.Zap(o.Logger),
+	}
+	if err := checkDirectoryURL(template.CA); err != nil {
+		return template, fmt.Errorf("tls.ca: %w", err)
+	}
+	if address, err := mail.ParseAddress(o.Email); o.Email != "" && (err != nil || address.Address != o.Email) {
+		return template, fmt.Errorf(`tls.email: %q is not a bare address like "ops@example.com"`, o.Email)
+	}
+	if o.CARoot != "" {
+		var err error
+		if template.TrustedRoots, err = readRoots(o.CARoot); err != nil {
+			return template, fmt.Errorf("tls.ca_root: %w", err)
+		}
+	}
+	return template, nil
+}
+
+func checkDirectoryURL(directory string) error {
+	u, err := url.Parse(directory)
+	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
+		return errors.New(`not a URL like "https://ca.example.com/acme/directory"`)
+	}
+	if u.Scheme == "http" && !certmagic.SubjectIsInternal(u.Host) {
+		return errors.New("a CA outside the private network needs https")
+	}
+	return nil
+}
+
+// proxyAndClose picks the proxy as usual, and has the connection closed after the request. This is the
+// only hook into certmagic's HTTP client, which would hold idle connections for good.
+func proxyAndClose(r *http.Request) (*url.URL, error) {
+	r.Close = true
+	return http.ProxyFromEnvironment(r)
+}
+
+// find returns nil if host is not one of the domains.
+func (m *acmeManager) find(host string) *domain {
+	host = canonicalHost(host)
+	for _, d := range m.domains {
+		if d.name == host {
+			return d
+		}
+	}
+	return nil
+}
+
+// maintain keeps d's certificate current until ctx ends. While it holds off from the CA it still
+// looks into storage, where another node may have put a certificate.
+func (m *acmeManager) maintain(ctx context.Context, d *domain) {
+	_ = m.load(ctx, d) // the loop's first round reports a lasting fault
+	close(d.looked)
+
+	var notBefore time.Time
+	for retry := m.firstRetry; ; {
+		pause := m.checkInterval
+		if err := m.load(ctx, d); err != nil {
+			pause = m.firstRetry
+			m.logFailure(ctx, d, err, pause)
+		} else if holdOff := time.Until(notBefore); holdOff > 0 {
+			pause = min(pause, holdOff)
+		} else if err := m.obtainIfDue(ctx, d); err != nil {
+			m.logFailure(ctx, d, err, retry)
+			pause, notBefore = min(pause, retry), time.Now().Add(retry)
+			retry = min(2*retry, lastRetry)
+		} else {
+			retry = m.firstRetry
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pause):
+		}
+	}
+}
+
+// load puts the stored certificate in service, if there is one.
+func (m *acmeManager) load(ctx context.Context, d *domain) error {
+	cert, err := m.config.CacheManagedCertificate(ctx, d.name)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return fmt.Errorf("load from storage: %w", err)
+	}
+	if old := d.current.Swap(&cert.Certificate); old == nil || !old.Leaf.Equal(cert.Leaf) {
+		logInService(&m.log, &cert.Certificate)
+	}
+	return nil
+}
+
+// obtainIfDue orders a certificate if storage has none, or one that is due for renewal.
+func (m *acmeManager) obtainIfDue(ctx context.Context, d *domain) error {
+	// ManageSync passes over a name that is in the cache.
+	m.cache.RemoveManaged([]certmagic.SubjectIssuer{{Subject: d.name}})
+	// A first attempt goes through a process-wide rate limiter, whose goroutine never ends. maintain
+	// paces the orders, so each is marked as a second attempt.
+	attempts := 1
+	if err := m.config.ManageSync(context.WithValue(ctx, certmagic.AttemptsCtxKey, &attempts), []string{d.name}); err != nil {
+		return err
+	}
+	return m.load(ctx, d)
+}
+
+func (m *acmeManager) logFailure(ctx context.Context, d *domain, err error, retry time.Duration) {
+	if ctx.Err() == nil {
+		m.log.Error().Err(err).Str("domain", d.name).Stringer("retry_in", retry).Msg("cannot obtain or renew the certificate")
+	}
+}
