@@ -81,7 +81,7 @@ func issuerTemplate(o Options) (certmagic.ACMEIssuer, error) {
 		AltHTTPPort:    o.HTTPSPort,
 		AltTLSALPNPort: o.HTTPSPort,
 		HTTPProxy:      proxyAndClose,
-		Logger:         logging.Zap(o.Logger),
+		Logger:         logging.Zap(o.Logger).Named("certmagic"),
 	}
 	if err := checkDirectoryURL(template.CA); err != nil {
 		return template, fmt.Errorf("tls.ca: %w", err)
@@ -110,7 +110,8 @@ func checkDirectoryURL(directory string) error {
 }
 
 // proxyAndClose picks the proxy as usual, and has the connection closed after the request. This is the
-// only hook into certmagic's HTTP client, which would hold idle connections for good.
+// only hook into certmagic's HTTP client, which would hold idle connections for good. (One that is
+// being dialled just as Run stops serves no request, and stays until the CA closes it.)
 func proxyAndClose(r *http.Request) (*url.URL, error) {
 	r.Close = true
 	return http.ProxyFromEnvironment(r)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -161,18 +162,41 @@ func TestStorageOutageKeepsTheCertificate(t *testing.T) {
 	}
 }
 
+// stallingStorage holds an order up at its challenge until Run is stopped.
+type stallingStorage struct {
+	certmagic.Storage
+	stalled chan struct{}
+}
+
+func (s stallingStorage) Store(ctx context.Context, key string, value []byte) error {
+	if strings.Contains(key, "challenge_tokens") {
+		close(s.stalled)
+		<-ctx.Done()
+	}
+	return s.Storage.Store(ctx, key, value)
+}
+
 func TestRunLeavesNoGoroutine(t *testing.T) {
 	for _, midway := range []bool{false, true} {
 		t.Run(fmt.Sprint("midway=", midway), func(t *testing.T) {
 			n := newNode(t)
 			ca := acmetest.Start(t, port(n.plain), port(n.secure))
 			before := goleak.IgnoreCurrent()
-			stop := run(t, n.serve(acmeOptions(t, ca, "shop.test")).source)
-			eventually(t, "an order", func() bool { return ca.Orders() > 0 })
-			if !midway {
+			o := acmeOptions(t, ca, "shop.test")
+			stalling := stallingStorage{Storage: o.Storage, stalled: make(chan struct{})}
+			if midway {
+				o.Storage = stalling
+			}
+			stop := run(t, n.serve(o).source)
+			if midway {
+				<-stalling.stalled
+			} else {
 				n.await("shop.test", ca.Pool)
 			}
 			stop()
+			if n.log.count(`"level":"error"`) > 0 {
+				t.Error("stopping was logged as an error")
+			}
 			goleak.VerifyNone(t, before,
 				goleak.IgnoreAnyFunction("net/http.(*Server).Serve"),
 				// FileStorage's own: it notices within 5 s that its lock was released.

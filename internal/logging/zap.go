@@ -1,13 +1,18 @@
 package logging
 
 import (
+	"context"
+	"errors"
+	"slices"
+
 	"github.com/rs/zerolog"
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
 )
 
 // Zap returns a zap logger that writes to l. It is meant for certmagic, which reports every step at
-// info: those lines become debug, and its debug lines trace.
+// info: those lines become debug, as do reports of work cancelled by a shutdown, and its debug lines
+// become trace.
 func Zap(l zerolog.Logger) *zap.Logger { return zap.New(zapCore{l}) }
 
 type zapCore struct{ log zerolog.Logger }
@@ -26,6 +31,9 @@ func (c zapCore) Check(entry zapcore.Entry, checked *zapcore.CheckedEntry) *zapc
 }
 
 func (c zapCore) Write(entry zapcore.Entry, fields []zapcore.Field) error {
+	if slices.ContainsFunc(fields, isCancellation) {
+		entry.Level = min(entry.Level, zapcore.InfoLevel)
+	}
 	e := c.event(entry.Level)
 	if entry.LoggerName != "" {
 		e = e.Str("logger", entry.LoggerName)
@@ -47,6 +55,11 @@ func (c zapCore) event(level zapcore.Level) *zerolog.Event {
 	default:
 		return c.log.Error()
 	}
+}
+
+func isCancellation(f zapcore.Field) bool {
+	err, ok := f.Interface.(error)
+	return ok && errors.Is(err, context.Canceled)
 }
 
 func fieldMap(fields []zapcore.Field) map[string]any {
