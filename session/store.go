@@ -35,9 +35,10 @@ type Store interface {
 	// Touch merges access times into those of the records that exist.
 	Touch(ctx context.Context, touches []Touch) error
 
-	// ClaimDue returns up to limit ids whose Due has come. An id is not
-	// returned again until its Due changes or the [Lease] runs out.
-	ClaimDue(ctx context.Context, limit int) ([]ID, error)
+	// ClaimDue returns up to limit ids whose Due is at or before now. An id is
+	// not returned again until its Due changes or now is a [Lease] later. A shared
+	// store may take up to a Lease to notice what another process has filed.
+	ClaimDue(ctx context.Context, now Time, limit int) ([]ID, error)
 	// Evictable returns up to limit ids of [Record.Evictable] records that
 	// were created before the given time, oldest first.
 	Evictable(ctx context.Context, before Time, limit int) ([]ID, error)

@@ -70,7 +70,7 @@ func (m *Manager) Sweep(ctx context.Context) error {
 func (m *Manager) claimDue(ctx context.Context) ([]ID, error) {
 	ctx, cancel := m.bound(ctx)
 	defer cancel()
-	ids, err := m.store.ClaimDue(ctx, sweepBatch)
+	ids, err := m.store.ClaimDue(ctx, m.store.Now(), sweepBatch)
 	if err != nil {
 		return nil, storeError("find due sessions", err)
 	}

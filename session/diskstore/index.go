@@ -61,18 +61,17 @@ type dueEntry struct {
 	id session.ID
 }
 
-func (s *store) ClaimDue(_ context.Context, limit int) ([]session.ID, error) {
+func (s *store) ClaimDue(_ context.Context, now session.Time, limit int) ([]session.ID, error) {
 	s.claimsMu.Lock()
 	defer s.claimsMu.Unlock()
-	start := now()
-	s.claims.expire(start, s.due)
+	s.claims.expire(now, s.due)
 	var ids []session.ID
-	err := s.due.consume(start, func(at session.Time, rest, _ []byte) bool {
+	err := s.due.consume(now, func(at session.Time, rest, _ []byte) bool {
 		if len(ids) >= limit {
 			return false
 		}
 		if entry := (dueEntry{at, lastID(rest)}); s.claims[entry] == 0 {
-			s.claims[entry], ids = start.Add(session.Lease), append(ids, entry.id)
+			s.claims[entry], ids = now.Add(session.Lease), append(ids, entry.id)
 		}
 		return true
 	})
