@@ -1,0 +1,237 @@
+package session_test
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"coatcheck/session"
+)
+
+func TestOrderWithinAChange(t *testing.T) {
+	run(t, oneMinute, func(w *world) {
+		token := w.create(set("gone", "x", "kept", "x", "n", "text", "same", "x"))
+		w.request(token, session.Change{
+			Unset: []string{"gone", "kept", "missing"},
+			Set:   map[string]string{"kept": "", "n": "40", "same": "x"},
+			Add:   []session.Addend{{Name: "n", Amount: 3}, {Name: "n", Amount: -1}, {Name: "fresh", Amount: 1}},
+		})
+		w.wantSession(token, "", "fresh=1&kept=&n=42&same=x")
+		e := w.events(token.ID)[2]
+		if got := fmt.Sprint(e.Added, e.Replaced, e.Removed); got != "[fresh] [kept n] [gone]" {
+			w.Errorf("added, replaced and removed are %s", got)
+		}
+		w.request(token, set("same", "x"))
+		w.wantEvents(token.ID, "created updated updated")
+	})
+}
+
+func TestAnInvalidChangeChangesNothing(t *testing.T) {
+	for name, c := range map[string]session.Change{
+		"too large":      set("b", strings.Repeat("x", 55)),
+		"not an integer": {Add: []session.Addend{{Name: "a", Amount: 1}}},
+		"overflow":       {Add: []session.Addend{{Name: "n", Amount: math.MaxInt64}}},
+		"empty name":     set("", "x"),
+		"long user":      login(strings.Repeat("x", session.MaxUserBytes+1), "b", "1"),
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, session.Options{MaxBytes: 64}, func(w *world) {
+				token := w.create(set("a", "x", "n", "1"))
+				v := w.begin(token)
+				defer v.End()
+				c.Rotate = true
+				if err := v.Commit(w.Context(), c); !errors.Is(err, session.ErrInvalidChange) {
+					w.Fatalf("Commit = %v", err)
+				}
+				w.wantSession(token, "", "a=x&n=1")
+				w.request(token, set("b", strings.Repeat("x", 54))) // exactly the limit
+			})
+		})
+	}
+}
+
+func TestInvalidation(t *testing.T) {
+	run(t, session.Options{MaxBytes: 16, MaxActive: 1}, func(w *world) {
+		old := w.create(login("ada", "cart", "3"))
+		slow, c := w.begin(old), set("flash", "bye")
+		c.Invalidate = true
+		next := w.request(old, c)
+		if !next.Created || next.Token.ID == old.ID {
+			w.Fatalf("invalidate with a write gave %+v", next)
+		}
+		w.wantSession(next.Token, "", "flash=bye")
+		if state := w.finish(slow, login("eve", "cart", "4")); state.Valid || state.Issued || state.Invalidated {
+			w.Errorf("a slow write after the logout gave %+v", state)
+		}
+		w.wantEvents(old.ID, "created updated destroyed:invalidated")
+
+		v, c := w.begin(next.Token), set("flash", strings.Repeat("x", 16))
+		defer v.End()
+		c.Invalidate = true
+		if err := v.Commit(w.Context(), c); !errors.Is(err, session.ErrInvalidChange) || !v.State().Invalidated || w.live(next.Token) {
+			w.Errorf("invalidate with too much data: %v, %+v", err, v.State())
+		}
+	})
+}
+
+func TestOnlyStoringMakesASession(t *testing.T) {
+	run(t, oneMinute, func(w *world) {
+		for i, c := range []session.Change{
+			{Rotate: true}, {Invalidate: true}, {Unset: []string{"a"}}, {User: new("")}, {Remember: time.Hour}, {Jar: hold("")},
+		} {
+			if state := w.finish(w.begin(), c); state.Issued {
+				w.Errorf("change %d made a session", i)
+			}
+		}
+		for i, c := range []session.Change{
+			{Create: true}, set("a", ""), login("ada"), {Add: []session.Addend{{Name: "n"}}}, {Jar: hold("x")},
+		} {
+			unknown := session.NewToken()
+			if state := w.request(unknown, c); !state.Created || state.Token.ID == unknown.ID {
+				w.Errorf("change %d gave %+v", i, state)
+			}
+		}
+	})
+}
+
+func TestTheOldTokenAfterALogin(t *testing.T) {
+	run(t, oneMinute, func(w *world) {
+		old := w.create(set("cart", "3"))
+		winner := w.request(old, login("ada")).Token
+		if state := w.request(winner, login("ada")); state.Issued {
+			w.Error("setting the same user rotated")
+		}
+		time.Sleep(9999 * time.Millisecond)
+		poll := set("polled", "1")
+		poll.Create, poll.Invalidate = true, true
+		if state := w.request(old, poll); state != (session.State{Superseded: true}) {
+			w.Errorf("a poll with the old token gave %+v", state)
+		}
+		second := w.request(old, login("ada", "own", "1"))
+		w.wantSession(second.Token, "ada", "own=1")
+		w.wantSession(winner, "ada", "cart=3")
+		time.Sleep(time.Millisecond)
+		if state := w.request(old, session.Change{}); state != (session.State{}) {
+			w.Errorf("after ten seconds the old token gave %+v", state)
+		}
+	})
+}
+
+func TestInFlightAtARotation(t *testing.T) {
+	rotateAndSet := set("own", "1")
+	rotateAndSet.Rotate = true
+	type result struct {
+		user       string
+		attributes session.Attributes
+	}
+	for name, c := range map[string]struct {
+		user          string
+		winner, loser session.Change
+		// fork is nil if the loser must get no token.
+		kept result
+		fork *result
+	}{
+		"a write applies":            {winner: session.Change{Rotate: true}, loser: set("own", "1"), kept: result{"", "cart=3&own=1"}},
+		"unless the user changed":    {winner: login("ada"), loser: set("own", "1"), kept: result{"ada", "cart=3"}},
+		"a logout cannot undo login": {winner: login("ada"), loser: session.Change{Invalidate: true}, kept: result{"ada", "cart=3"}},
+		"one rotation wins":          {winner: session.Change{Rotate: true}, loser: session.Change{Rotate: true}, kept: result{"", "cart=3"}},
+		"held cookies are dropped":   {winner: session.Change{Rotate: true}, loser: session.Change{Jar: hold("late")}, kept: result{"", "cart=3"}},
+		"an echoed user is no login": {user: "ada", winner: login("bob"), loser: login("ada"), kept: result{"bob", "cart=3"}},
+		"signing out is not lost":    {user: "ada", winner: session.Change{Rotate: true}, loser: login(""), kept: result{"", "cart=3"}},
+		"a double click keeps the cart": {
+			winner: login("ada", "w", "1"), loser: login("ada", "own", "1"),
+			kept: result{"ada", "cart=3&w=1"}, fork: &result{"ada", "cart=3&own=1"},
+		},
+		"but not another user's": {
+			user: "eve", winner: login("ada"), loser: login("ada", "own", "1"),
+			kept: result{"ada", "cart=3"}, fork: &result{"ada", "own=1"},
+		},
+		"rotate and set is a login": {winner: session.Change{Rotate: true}, loser: rotateAndSet, kept: result{"", "cart=3"}, fork: &result{"", "own=1"}},
+		"so is a page with a new held cookie": {
+			winner: session.Change{Rotate: true}, loser: session.Change{Jar: hold("late"), Navigation: true},
+			kept: result{"", "cart=3"}, fork: &result{},
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			run(t, oneMinute, func(w *world) {
+				old := w.create(login(c.user, "cart", "3"))
+				slow := w.begin(old)
+				winner := w.request(old, c.winner).Token
+				state := w.finish(slow, c.loser)
+				w.wantSession(winner, c.kept.user, c.kept.attributes)
+				v := w.begin(winner)
+				defer v.End()
+				if v.Jar() != "" || state.Token == winner || state.Invalidated || state.Issued != (c.fork != nil) {
+					w.Fatalf("the loser is left with %+v, and the jar with %q", state, v.Jar())
+				}
+				if c.fork != nil {
+					w.wantSession(state.Token, c.fork.user, c.fork.attributes)
+				}
+			})
+		})
+	}
+}
+
+func TestAHeldCookieRotatesOnlyAnOlderSession(t *testing.T) {
+	run(t, oneMinute, func(w *world) {
+		v := w.begin()
+		w.check(v.Commit(w.Context(), session.Change{Create: true}))
+		token := w.finish(v, session.Change{Jar: hold("1")}).Token
+		w.request(token, session.Change{Jar: hold("1")})
+		w.wantEvents(token.ID, "created")
+		if state := w.request(token, session.Change{Jar: hold("2")}); !state.Issued || w.live(token) {
+			w.Errorf("a new value gave %+v", state)
+		}
+	})
+}
+
+func TestWhatAURLOpens(t *testing.T) {
+	run(t, oneMinute, func(w *world) {
+		opens := func(token session.Token, via session.Via, rewriting bool) bool {
+			return w.finish(w.claim(session.Claim{Tokens: []session.Token{token}, Via: via, Rewriting: rewriting}), session.Change{}).Valid
+		}
+		plain, held := w.create(session.Change{}), w.create(session.Change{Jar: hold("x")})
+		got := []bool{
+			opens(plain, session.ViaCookie, false), opens(plain, session.ViaURL, false), opens(held, session.ViaURL, false),
+			opens(held, session.ViaURL, true), opens(held, session.ViaCookie, true), opens(held, session.ViaURL, true),
+		}
+		if want := []bool{true, true, false, true, true, false}; !reflect.DeepEqual(got, want) {
+			w.Errorf("opened %v, want %v", got, want)
+		}
+	})
+}
+
+func TestTransientAttributesStayInMemory(t *testing.T) {
+	opts := session.Options{Transient: func(name string) bool { return strings.HasPrefix(name, "tmp") }}
+	run(t, opts, func(w *world) {
+		token := w.create(set("a", "1", "tmp1", "secret"))
+		w.request(token, set("tmp2", "secret"))
+		w.wantSession(token, "", "a=1&tmp1=secret&tmp2=secret")
+		stored, err := w.store.Get(w.Context(), token.ID)
+		w.check(err)
+		found, err := w.Find(w.Context(), token.ID)
+		w.check(err)
+		w.check(w.Revoke(w.Context(), token.ID))
+		w.wantEvents(token.ID, "created updated destroyed:revoked")
+		if all := fmt.Sprint(stored, found, w.events(token.ID)); strings.Contains(all, "tmp") || !strings.Contains(all, "a=1") {
+			w.Errorf("the record, the view and the events are %s", all)
+		}
+	})
+}
+
+func TestAReplacedGeneratorCannotOverwriteASession(t *testing.T) {
+	fixed := session.Token{ID: session.ID{1}, Secret: [16]byte{2}}
+	run(t, session.Options{NewToken: func() session.Token { return fixed }}, func(w *world) {
+		if token := w.create(login("ada")); token != fixed {
+			w.Errorf("the token is %s", token.Reveal())
+		}
+		if _, err := w.Create(w.Context(), login("eve")); !errors.Is(err, session.ErrExists) {
+			w.Errorf("Create = %v", err)
+		}
+		w.wantSession(fixed, "ada", "")
+	})
+}
