@@ -15,12 +15,12 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 var keyA, keyB = strings.Repeat("a", 32), strings.Repeat("b", 32)
 
 func TestConformance(t *testing.T) {
-	onDisk := func(opts Options) func(*testing.T) (*DB, error) {
+	durable := func(opts Options) func(*testing.T) (*DB, error) {
 		return func(t *testing.T) (*DB, error) { return Open(t.TempDir(), opts) }
 	}
 	for name, open := range map[string]func(*testing.T) (*DB, error){
-		"disk":                   onDisk(Options{}),
-		"encrypted and swapping": onDisk(Options{Keys: []string{keyA}, MaxResident: 1}),
+		"disk":                   durable(Options{}),
+		"encrypted and swapping": durable(Options{Keys: []string{keyA}, MaxResident: 1}),
 		"memory":                 func(*testing.T) (*DB, error) { return OpenMemory(Options{}) },
 	} {
 		t.Run(name, func(t *testing.T) {
