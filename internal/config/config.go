@@ -1,0 +1,151 @@
+// Package config turns a TOML file into the options of the other packages.
+//
+// A load has three steps. The text is parsed into nodes that know their lines.
+// Each table's fields read those into settings, checking one value at a time.
+// Then the settings are checked against each other and built into a [Config].
+// Every step carries on past a problem, so that one error can list them all.
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"coatcheck/hooks"
+	"coatcheck/internal/logging"
+	"coatcheck/proxy"
+	"coatcheck/session"
+)
+
+const (
+	maxFileSize = 1 << 20
+	// maxValueSize bounds a string, and a file that ${file:PATH} names.
+	maxValueSize = 64 << 10
+)
+
+// Source says where the configuration comes from.
+type Source struct {
+	// File is the TOML file, or "" for none.
+	File string
+	// Listen, Upstream and DataDir override the file unless they are empty. They
+	// are not expanded, and DataDir is relative to the working directory.
+	Listen, Upstream, DataDir string
+}
+
+// Config is a checked configuration, with every default filled in and every
+// file's path absolute.
+type Config struct {
+	Listen, DataDir             string
+	TrustedProxies              []netip.Prefix
+	DrainDelay, ShutdownTimeout time.Duration
+	// Apps has at least one entry.
+	Apps  []App
+	Store Store
+	TLS   TLS
+	Admin Admin
+	Log   Log
+
+	// loaded is what [Config.Print] and [Diff] describe. Later changes to the
+	// fields above do not show in it.
+	loaded settings
+}
+
+// App is one backend.
+type App struct {
+	Name string
+	// Session has Subscriptions and StoreTimeout, but no Logger.
+	Session session.Options
+	// Proxy has no Manager.
+	Proxy proxy.App
+	Hooks []hooks.Hook
+}
+
+// StoreType names a kind of store.
+type StoreType string
+
+// The kinds of store.
+const (
+	Disk   StoreType = "disk"
+	Memory StoreType = "memory"
+	Redis  StoreType = "redis"
+)
+
+// Store is the [store] table.
+type Store struct {
+	Type        StoreType
+	Timeout     time.Duration
+	MaxResident int
+	SwapAfter   time.Duration
+	Keys        []string
+	URL, Prefix string
+	MinReplicas int
+}
+
+// TLS is the [tls] table.
+type TLS struct {
+	Listen                               string
+	Domains                              []string
+	Email, CA, CARoot, CertFile, KeyFile string
+}
+
+// Enabled says whether HTTPS is served.
+func (t TLS) Enabled() bool { return len(t.Domains) > 0 || t.CertFile != "" }
+
+// Admin is the [admin] table. An empty Listen turns the listener off.
+type Admin struct{ Listen, Token string }
+
+// Log is the [log] table.
+type Log struct {
+	Level  zerolog.Level
+	Format logging.Format
+	Access bool
+}
+
+// Load reads and checks the configuration. Its error lists all problems, one a
+// line, as "file:line: key: cause; mend", and holds no secret.
+func Load(src Source) (*Config, error) {
+	if src.File == "" {
+		return Parse("", nil, src)
+	}
+	text, err := readFile(src.File, maxFileSize)
+	if err != nil {
+		return nil, fmt.Errorf("%s: cannot read the file: %w; name a TOML file with -c", src.File, err)
+	}
+	return Parse(src.File, text, src)
+}
+
+// Parse is [Load] for the text of the named file. It ignores src.File.
+func Parse(name string, text []byte, src Source) (*Config, error) {
+	return surroundings{os.LookupEnv, readFile}.parse(name, text, src)
+}
+
+func (around surroundings) parse(name string, text []byte, src Source) (*Config, error) {
+	if len(text) > maxFileSize {
+		return nil, fmt.Errorf("%s: %w; shorten it", name, errTooLarge(maxFileSize))
+	}
+	dir, err := filepath.Abs(filepath.Dir(name))
+	if err != nil {
+		return nil, fmt.Errorf("find the configuration's directory: %w", err)
+	}
+	l := &loader{
+		problems: problems{file: name}, surroundings: around, dir: dir,
+		effects: map[place]effect{}, roots: map[string]roots{}, matchers: map[*string]func(string) bool{},
+	}
+	root := parseTOML(decodeText(text), &l.problems)
+	if root == nil {
+		return nil, l.err()
+	}
+	s := defaultSettings(dir)
+	l.readTable(root, s.readable())
+	s.override(l, src)
+	config := s.build(l)
+	l.reportIneffective()
+	if err := l.err(); err != nil {
+		return nil, err
+	}
+	return config, nil
+}

@@ -1,0 +1,74 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// readFile reads at most limit bytes. Its errors leave it to the caller to
+// name the file.
+func readFile(path string, limit int) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, withoutPath(err)
+	}
+	defer func() { _ = file.Close() }()
+	data, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+	if err != nil {
+		return nil, withoutPath(err)
+	}
+	if len(data) > limit {
+		return nil, errTooLarge(limit)
+	}
+	return data, nil
+}
+
+func errTooLarge(limit int) error {
+	return fmt.Errorf("it is larger than the limit of %d KiB", limit>>10)
+}
+
+func withoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
+}
+
+var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
+
+// decodeText turns a file as an editor saved it into UTF-8 with LF line ends.
+// Bytes of no known encoding become U+FFFD, which is harmless in a comment and
+// refused in a value.
+func decodeText(data []byte) string {
+	// These decoders replace what they cannot read, and so never fail.
+	decoded, _ := detectEncoding(data).NewDecoder().Bytes(data)
+	text := strings.TrimLeft(string(decoded), "\ufeff")
+	text = strings.TrimRight(text, "\x00\x1a") // padding, and DOS's end-of-file mark
+	return lineEnds.Replace(text)
+}
+
+// detectEncoding goes by the byte-order mark, or else by the zero bytes of the
+// first character, which in TOML is ASCII.
+func detectEncoding(data []byte) encoding.Encoding {
+	switch {
+	case bytes.HasPrefix(data, []byte{0xff, 0xfe, 0, 0}):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case bytes.HasPrefix(data, []byte{0, 0, 0xfe, 0xff}):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case bytes.HasPrefix(data, []byte{0xff, 0xfe}), len(data) > 1 && data[0] != 0 && data[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case bytes.HasPrefix(data, []byte{0xfe, 0xff}), len(data) > 1 && data[0] == 0 && data[1] != 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	default:
+		return unicode.UTF8
+	}
+}

@@ -1,0 +1,57 @@
+package config
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"net/url"
+	"time"
+
+	"coatcheck/proxy"
+)
+
+type proxySettings struct {
+	responseTimeout, idleConnTimeout setting[time.Duration]
+	preserveHost, csrf               setting[bool]
+	trustedOrigins                   setting[[]string]
+	upstreamCA                       setting[string]
+	// roots are what upstreamCA held, so that a reload can tell of new ones.
+	roots roots
+}
+
+var defaultProxy = proxySettings{
+	responseTimeout: preset(time.Minute),
+	idleConnTimeout: preset(4 * time.Second),
+	preserveHost:    preset(true),
+}
+
+func (s *proxySettings) fields() []field {
+	upstreamCA := bind("upstream_ca", &s.upstreamCA, filePath(orEmpty(parseFilePath)))
+	upstreamCA.exact = func() string { return fmt.Sprintf("%q %x", s.upstreamCA.value, sha256.Sum256(s.roots.pem)) }
+	return []field{
+		bind("response_timeout", &s.responseTimeout, duration(time.Millisecond, "no limit")),
+		bind("idle_conn_timeout", &s.idleConnTimeout, duration(time.Millisecond, "never")),
+		bind("preserve_host", &s.preserveHost, boolean),
+		bind("csrf", &s.csrf, boolean),
+		bind("trusted_origins", &s.trustedOrigins, listOf(text(parseOrigin, same))),
+		upstreamCA,
+	}
+}
+
+// build also drops from the settings what is inherited but does nothing here.
+func (s *proxySettings) build(l *loader, upstream setting[*url.URL]) proxy.Upstream {
+	if !l.noteEffect(filled(s.trustedOrigins), s.csrf.value || s.csrf.bad, "unless proxy.csrf = true; set that, or remove this") {
+		s.trustedOrigins = defaultProxy.trustedOrigins
+	}
+	mayUseTLS := upstream.bad || upstream.value == nil || upstream.value.Scheme == "https"
+	if !l.noteEffect(changed(s.upstreamCA, defaultProxy.upstreamCA), mayUseTLS, "unless upstream starts with https://; change that, or remove this") {
+		s.upstreamCA = defaultProxy.upstreamCA
+	}
+	s.roots = l.readRoots(s.upstreamCA)
+	return proxy.Upstream{
+		URL:             upstream.value,
+		RootCAs:         s.roots.pool,
+		RewriteHost:     !s.preserveHost.value,
+		ResponseTimeout: s.responseTimeout.value,
+		IdleConnTimeout: s.idleConnTimeout.value,
+	}
+}

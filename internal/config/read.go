@@ -1,0 +1,135 @@
+package config
+
+import (
+	"path/filepath"
+	"slices"
+)
+
+// loader holds the state of one load.
+type loader struct {
+	problems
+	surroundings
+	// dir is where relative paths start.
+	dir string
+	// expanded counts the bytes that ${…} have inserted.
+	expanded int
+	// effects tracks the keys that may turn out to do nothing.
+	effects map[place]effect
+	// roots caches certificate files by path.
+	roots map[string]roots
+	// matchers caches compiled lists of globs by their first item.
+	matchers map[*string]func(string) bool
+}
+
+// surroundings are all that a load reads besides the file's text.
+type surroundings struct {
+	lookupEnv func(name string) (string, bool)
+	readFile  func(path string, limit int) ([]byte, error)
+}
+
+func (l *loader) absolute(path string) string {
+	if filepath.IsAbs(path) {
+		return filepath.Clean(path)
+	}
+	return filepath.Join(l.dir, path)
+}
+
+// readTable reads n's values in the order of fields, whatever their order in
+// the file.
+func (l *loader) readTable(n *node, fields []field) {
+	if n.shape != shapeTable {
+		l.wrongShape(n, "a table: ["+n.at.key+"], with its keys on the lines below")
+		return
+	}
+	for _, f := range fields {
+		if value := n.get(f.key); value != nil {
+			f.read(l, value)
+		}
+	}
+	for _, value := range n.children {
+		if !slices.ContainsFunc(fields, func(f field) bool { return f.key == value.name }) {
+			l.report(value.at, "unknown key; %s", suggest(n.at.key, value.name, fields))
+		}
+	}
+}
+
+// entries returns the tables of a list such as [[hook]].
+func (l *loader) entries(n *node, limit int) []*node {
+	want := "[[" + n.at.key + "]], in double brackets, above each entry"
+	if n.shape != shapeList {
+		l.wrongShape(n, want)
+		return nil
+	}
+	if !l.withinLimit(n.at, len(n.children), limit) {
+		return nil
+	}
+	var tables []*node
+	for _, entry := range n.children {
+		if entry.shape == shapeTable {
+			tables = append(tables, entry)
+		} else {
+			l.wrongShape(entry, want)
+		}
+	}
+	return tables
+}
+
+func (l *loader) withinLimit(at place, count, limit int) bool {
+	if count > limit {
+		l.report(at, "%d entries are too many; keep at most %d", count, limit)
+	}
+	return count <= limit
+}
+
+func (l *loader) wrongShape(n *node, want string) {
+	if n.shape != shapeBroken {
+		l.report(n.at, "found %s; write %s", n.shape, want)
+	}
+}
+
+// effect says whether a key does anything, and if not, why.
+type effect struct {
+	some bool
+	why  string
+}
+
+// noteEffect records whether the key at a place does anything in one app, and
+// returns that. A key that several apps inherit need only matter to one.
+func (l *loader) noteEffect(at place, some bool, why string) bool {
+	if at != (place{}) && !l.effects[at].some {
+		l.effects[at] = effect{some, why}
+	}
+	return some
+}
+
+func (l *loader) reportIneffective() {
+	for at, e := range l.effects {
+		if !e.some {
+			l.report(at, "has no effect %s", e.why)
+		}
+	}
+}
+
+// onlyIf notes that keys do nothing, for the reason why, unless the condition
+// holds. Writing out a default is always allowed.
+func (l *loader) onlyIf(condition bool, why string, changed ...place) {
+	for _, at := range changed {
+		l.noteEffect(at, condition, why)
+	}
+}
+
+// changed is the place of a setting that differs from its default, or zero.
+func changed[T comparable](s, standard setting[T]) place {
+	if s.value == standard.value {
+		return place{}
+	}
+	return s.at
+}
+
+// filled is the place of a list that is not empty, or zero.
+func filled[T any](s setting[[]T]) place {
+	if len(s.value) == 0 {
+		return place{}
+	}
+	return s.at
+}

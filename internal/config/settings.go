@@ -1,0 +1,174 @@
+package config
+
+import (
+	"net/netip"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+const maxApps = 1000
+
+// settings mirror the file.
+type settings struct {
+	listen, dataDir             setting[string]
+	trustedProxies              setting[[]netip.Prefix]
+	drainDelay, shutdownTimeout setting[time.Duration]
+
+	store storeSettings
+	tls   tlsSettings
+	admin adminSettings
+	log   logSettings
+
+	// base is what each [[app]] inherits, or with none the only app.
+	base appSettings
+	apps []appSettings
+}
+
+func defaultSettings(dir string) *settings {
+	return &settings{
+		listen:          preset(":8080"),
+		dataDir:         preset(filepath.Join(dir, "data")),
+		shutdownTimeout: preset(25 * time.Second),
+		store:           defaultStore,
+		tls:             defaultTLS,
+		log:             defaultLog,
+		base:            defaultApp,
+	}
+}
+
+// fields are the keys above the first table that concern the whole process.
+func (s *settings) fields() []field {
+	return []field{
+		bind("listen", &s.listen, text(parseListen, same)).needsRestart(),
+		bind("data_dir", &s.dataDir, filePath(parseFilePath)).needsRestart(),
+		bind("trusted_proxies", &s.trustedProxies, listOf(text(parseTrustedProxy, netip.Prefix.String))),
+	}
+}
+
+// stopFields are the keys of [proxy] that concern the whole process.
+func (s *settings) stopFields() []field {
+	return []field{
+		bind("drain_delay", &s.drainDelay, duration(time.Millisecond, "none")),
+		bind("shutdown_timeout", &s.shutdownTimeout, duration(time.Millisecond, "")),
+	}
+}
+
+// processTables are the tables that no app can override.
+func (s *settings) processTables() []table {
+	return []table{{"store", s.store.fields()}, {"tls", s.tls.fields()}, {"admin", s.admin.fields()}, {"log", s.log.fields()}}
+}
+
+// tables are the top-level tables that have fixed keys.
+func (s *settings) tables() []table {
+	return append(s.base.tables(s.stopFields()...), s.processTables()...)
+}
+
+// readable is all that the top table may hold. Apps come last, as they start
+// from a copy of the rest.
+func (s *settings) readable() []field {
+	fields := append(s.fields(), s.base.upstreamField())
+	for _, t := range s.tables() {
+		fields = append(fields, t.field())
+	}
+	return slices.Concat(fields, s.base.listFields(), []field{{key: "app", read: s.readApps}})
+}
+
+func (s *settings) readApps(l *loader, n *node) {
+	for _, entry := range l.entries(n, maxApps) {
+		app := s.base
+		app.at, app.name = entry.at, setting[string]{}
+		l.readTable(entry, app.readable())
+		s.apps = append(s.apps, app)
+	}
+	if len(s.apps) == 0 && (n.shape != shapeList || len(n.children) > 0) {
+		s.base.upstream.bad = true // it is probably among the refused entries
+	}
+}
+
+// effectiveApps are the apps that will run.
+func (s *settings) effectiveApps() []*appSettings {
+	if len(s.apps) == 0 {
+		return []*appSettings{&s.base}
+	}
+	apps := make([]*appSettings, len(s.apps))
+	for i := range s.apps {
+		apps[i] = &s.apps[i]
+	}
+	return apps
+}
+
+func (s *settings) override(l *loader, src Source) {
+	overrideWith(l, &s.listen, "--listen or COATCHECK_LISTEN", src.Listen, parseListen)
+	overrideWith(l, &s.dataDir, "COATCHECK_DATA_DIR", src.DataDir, func(text string) (string, error) {
+		if _, err := parseFilePath(text); err != nil {
+			return "", err
+		}
+		return filepath.Abs(text)
+	})
+	const upstream = "--upstream or COATCHECK_UPSTREAM"
+	if src.Upstream != "" && len(s.apps) > 0 {
+		l.report(place{key: upstream, override: true},
+			"cannot override a file with [[app]] entries (%s:%d); set upstream in each of them instead", l.file, s.apps[0].at.line)
+		return
+	}
+	overrideWith(l, &s.base.upstream, upstream, src.Upstream, parseUpstream)
+}
+
+func overrideWith[T any](l *loader, s *setting[T], name, text string, parse parser[T]) {
+	if text == "" {
+		return
+	}
+	value, err := parse(strings.TrimSpace(text))
+	*s = setting[T]{value: value, at: place{key: name, override: true}, bad: err != nil}
+	if err != nil {
+		l.report(s.at, "%v", err)
+	}
+}
+
+// build checks the settings against each other. Its result is whole only if
+// nothing was reported.
+func (s *settings) build(l *loader) *Config {
+	config := &Config{
+		Listen:          s.listen.value,
+		DataDir:         s.dataDir.value,
+		TrustedProxies:  s.trustedProxies.value,
+		DrainDelay:      s.drainDelay.value,
+		ShutdownTimeout: s.shutdownTimeout.value,
+		Store:           s.store.build(l),
+		TLS:             s.tls.build(l),
+		Admin:           s.admin.build(l),
+		Log:             s.log.build(),
+	}
+	s.checkListeners(l, config.TLS.Enabled())
+	for _, app := range s.effectiveApps() {
+		config.Apps = append(config.Apps, app.build(l, config.Store))
+	}
+	checkAppsDiffer(l, s.apps)
+	config.loaded = *s
+	return config
+}
+
+func (s *settings) checkListeners(l *loader, withTLS bool) {
+	type listener struct {
+		key string
+		setting[string]
+	}
+	listeners := []listener{{"listen", s.listen}, {"admin.listen", s.admin.listen}}
+	if withTLS {
+		listeners = append(listeners, listener{"tls.listen", s.tls.listen})
+	}
+	for i, a := range listeners {
+		for _, b := range listeners[:i] {
+			if a.bad || b.bad || !listenersClash(a.value, b.value) {
+				continue
+			}
+			blamed, other := a, b
+			if !a.given() {
+				blamed, other = b, a
+			}
+			l.report(blamed.at, "has the same port as %s (%q); give each listener its own", other.key, other.value)
+		}
+	}
+}
