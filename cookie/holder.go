@@ -1,0 +1,143 @@
+package cookie
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// The limits of a [Jar].
+const (
+	maxJarCookies = 50
+	maxJarBytes   = 16 << 10
+)
+
+// maxAgeLimit keeps an expiry from overflowing. It is about a hundred years.
+const maxAgeLimit = 36500 * 24 * 60 * 60
+
+// Holder says which of a backend's cookies go into the jar.
+type Holder struct {
+	// Hold picks them by name, and NoRotate those among them that may change
+	// without being [Stored.Renewed]. Nil picks none.
+	Hold, NoRotate func(name string) bool
+}
+
+// Split parts Set-Cookie lines into those to hold and those to pass on as they are.
+func (h Holder) Split(setCookies []string) (held, passed []string) {
+	for _, line := range setCookies {
+		pair, _, _ := strings.Cut(line, ";")
+		if name, _, ok := strings.Cut(pair, "="); ok && h.Hold != nil && h.Hold(trimBlanks(name)) {
+			held = append(held, line)
+		} else {
+			passed = append(passed, line)
+		}
+	}
+	return held, passed
+}
+
+// Stored is the result of [Holder.Store].
+type Stored struct {
+	Jar Jar
+	// Renewed says that a cookie got a new value, or its first. Backends do
+	// that when a user signs in.
+	Renewed bool
+	// Refused names the cookies that did not fit 50 cookies and 16 KiB. The jar
+	// keeps what it held before them.
+	Refused []string
+}
+
+// Store applies Set-Cookie lines to a jar as a browser would, by RFC 6265.
+func (h Holder) Store(j Jar, setCookies []string, r Request) Stored {
+	var stored Stored
+	before := slices.DeleteFunc(slices.Collect(j.all()), func(c held) bool { return c.expired(r.Now) })
+	cookies := before
+	for _, line := range setCookies {
+		c, ok := parseSetCookie(line, r)
+		if !ok {
+			continue
+		}
+		next := slices.Clone(cookies)
+		switch i := slices.IndexFunc(next, c.replaces); {
+		case c.expired(r.Now):
+			next = slices.DeleteFunc(next, c.replaces)
+		case i >= 0:
+			next[i] = c
+		default:
+			next = append(next, c)
+		}
+		if len(next) > maxJarCookies || len(jarOf(next)) > maxJarBytes {
+			stored.Refused = append(stored.Refused, c.name)
+		} else {
+			cookies = next
+		}
+	}
+	stored.Jar = jarOf(cookies)
+	stored.Renewed = slices.ContainsFunc(cookies, func(c held) bool {
+		known := slices.ContainsFunc(before, func(old held) bool { return c.replaces(old) && c.value == old.value })
+		return !known && (h.NoRotate == nil || !h.NoRotate(c.name))
+	})
+	return stored
+}
+
+func (c held) replaces(old held) bool {
+	return c.name == old.name && c.path == old.path && strings.TrimPrefix(c.host, ".") == strings.TrimPrefix(old.host, ".")
+}
+
+// parseSetCookie reports false for a line that a browser would ignore.
+func parseSetCookie(line string, r Request) (held, bool) {
+	pair, attributes, _ := strings.Cut(line, ";")
+	name, value, ok := strings.Cut(pair, "=")
+	c := held{name: trimBlanks(name), value: trimBlanks(value), host: r.hostName(), path: defaultPath(r.Path)}
+	var expires, maxAge int64
+	for attribute := range strings.SplitSeq(attributes, ";") {
+		key, argument, _ := strings.Cut(attribute, "=")
+		switch argument = trimBlanks(argument); strings.ToLower(trimBlanks(key)) {
+		case "expires":
+			if t, ok := parseDate(argument); ok {
+				expires = max(t.Unix(), 1)
+			}
+		case "max-age":
+			if seconds, err := strconv.ParseInt(argument, 10, 64); err == nil || errors.Is(err, strconv.ErrRange) {
+				maxAge = expiryAfter(r.Now, seconds)
+			}
+		case "domain":
+			if domain := strings.TrimPrefix(argument, "."); domain != "" {
+				c.host = "." + strings.ToLower(domain)
+			}
+		case "path":
+			if c.path = argument; !strings.HasPrefix(argument, "/") {
+				c.path = defaultPath(r.Path)
+			}
+		}
+	}
+	if c.expires = expires; maxAge != 0 {
+		c.expires = maxAge
+	}
+	return c, ok && c.name != "" && mayBeSetBy(c, r.hostName())
+}
+
+// expiryAfter rounds up, so that a cookie never lasts less than it asked.
+func expiryAfter(now time.Time, seconds int64) int64 {
+	if seconds <= 0 {
+		return 1
+	}
+	return now.Add(time.Second-1).Unix() + min(seconds, maxAgeLimit)
+}
+
+func mayBeSetBy(c held, host string) bool {
+	if _, err := netip.ParseAddr(host); err == nil {
+		return strings.TrimPrefix(c.host, ".") == host
+	}
+	return c.sentTo(host)
+}
+
+// defaultPath is the directory of the request's path.
+func defaultPath(rawPath string) string {
+	if end := strings.LastIndexByte(rawPath, '/'); end > 0 {
+		return rawPath[:end]
+	}
+	return "/"
+}

@@ -1,0 +1,89 @@
+package cookie
+
+import (
+	"net/url"
+	"strings"
+)
+
+// Linker puts a token into the URLs of one page's own app, and keeps it out of
+// all others.
+type Linker struct {
+	// Param is the path parameter's name. With no Token, links only lose it.
+	Param, Token string
+	// Old are the client's earlier tokens, which must not go elsewhere either.
+	Old []string
+	// Page is the page's public URL.
+	Page *url.URL
+	// SameApp is asked about raw paths on Page's origin.
+	SameApp func(rawPath string) bool
+}
+
+// Link returns a URL reference with the token at the end of its path, in place
+// of any that it had. One that may lead elsewhere only loses the client's tokens.
+// One with no path, such as "#top", stays as it is.
+func (l Linker) Link(ref string) string { return l.link(ref, []place{l.home()}) }
+
+func (l Linker) home() place {
+	return place{true, removeDots(l.Page.EscapedPath())}
+}
+
+// link needs the reference to stay within the app from each of bases.
+func (l Linker) link(ref string, bases []place) string {
+	lead, core, trail := cutBlanks(ref)
+	head, tail := cutTail(core)
+	if head == "" {
+		return ref
+	}
+	bare, _ := TakeParam(head, l.Param)
+	if bare == "" {
+		bare = "./"
+	}
+	// Removing a parameter can change where a link leads: "/;p=1/host" becomes "//host".
+	if !l.staysInApp(head, bases) || bare != head && !l.staysInApp(bare, bases) {
+		return l.withoutTokens(ref)
+	}
+	if l.Token != "" {
+		if needsSlash(bare) {
+			bare += "/"
+		}
+		bare += ";" + l.Param + "=" + l.Token
+	}
+	return lead + bare + tail + trail
+}
+
+func (l Linker) staysInApp(head string, bases []place) bool {
+	for _, base := range bases {
+		for _, reading := range readings(head) {
+			if target := resolve(l.Page, base, reading); !target.local || !l.SameApp(target.path) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// needsSlash reports whether a parameter would otherwise join a host or a dot segment.
+func needsSlash(head string) bool {
+	head = strings.ReplaceAll(head, `\`, "/")
+	if rest, ok := strings.CutPrefix(head[len(schemePrefix.FindString(head)):], "//"); ok && !strings.Contains(rest, "/") {
+		return true
+	}
+	return dots(head[strings.LastIndexByte(head, '/')+1:]) > 0
+}
+
+func (l Linker) withoutTokens(ref string) string {
+	for _, token := range append([]string{l.Token}, l.Old...) {
+		if token != "" {
+			ref = strings.ReplaceAll(ref, ";"+l.Param+"="+token, "")
+		}
+	}
+	return ref
+}
+
+// cutBlanks splits off the spaces and control characters that browsers trim.
+func cutBlanks(ref string) (lead, core, trail string) {
+	blank := func(r rune) bool { return r <= ' ' }
+	rest := strings.TrimLeftFunc(ref, blank)
+	core = strings.TrimRightFunc(rest, blank)
+	return ref[:len(ref)-len(rest)], core, rest[len(core):]
+}
