@@ -31,7 +31,7 @@ type App struct {
 	// Name labels the app in logs.
 	Name string
 	// Hosts are host names without a port; "*.example.com" stands for every
-	// name below example.com. None means any host that no other app names.
+	// name below example.com. None means any host, after the apps that name it.
 	Hosts []string
 	// Path is a prefix of whole segments. The default is "/".
 	Path string

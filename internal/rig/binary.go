@@ -1,0 +1,69 @@
+package rig
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"sync"
+	"testing"
+)
+
+var buildDir string
+
+// Main is the TestMain of a package that runs the binary.
+func Main(m *testing.M) {
+	var err error
+	if buildDir, err = os.MkdirTemp("", "coatcheck-test-"); err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(buildDir)
+	m.Run()
+}
+
+// Root returns the top of the repository.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..")
+}
+
+var (
+	releaseBuild = sync.OnceValues(func() (string, error) { return build("coatcheck", "CGO_ENABLED=0") })
+	raceBuild    = sync.OnceValues(func() (string, error) { return build("coatcheck-race", "CGO_ENABLED=1", "-race") })
+)
+
+// Binary returns the built program, with the race detector if the tests have it.
+func Binary(t testing.TB) string {
+	t.Helper()
+	if info, ok := debug.ReadBuildInfo(); !ok || !slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		return ReleaseBinary(t)
+	}
+	path, err := raceBuild()
+	Check(t, err)
+	return path
+}
+
+// ReleaseBinary returns the static program, for tests that measure its memory.
+func ReleaseBinary(t testing.TB) string {
+	t.Helper()
+	path, err := releaseBuild()
+	Check(t, err)
+	return path
+}
+
+func build(name, env string, flags ...string) (string, error) {
+	if buildDir == "" {
+		panic("rig: TestMain must call rig.Main")
+	}
+	path := filepath.Join(buildDir, name)
+	cmd := exec.CommandContext(context.Background(), "go", slices.Concat([]string{"build", "-o", path}, flags)...)
+	cmd.Dir, cmd.Env = Root(), append(os.Environ(), env)
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("go build: %w\n%s", err, output)
+	}
+	return path, nil
+}

@@ -1,0 +1,93 @@
+package proxy
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log"
+	"net/http"
+	"net/http/httputil"
+	"path"
+	"slices"
+	"strings"
+)
+
+// app is an [App] with its defaults filled in and its parts built.
+type app struct {
+	App
+	protocol  protocol
+	transport *transport
+	proxy     *httputil.ReverseProxy
+	csrf      *http.CrossOriginProtection
+	// siblingCookies are the other names under which our tokens travel.
+	siblingCookies []string
+}
+
+func newApp(options App, errorLog *limitedLog) (*app, error) {
+	if options.Manager == nil {
+		return nil, errors.New("no Manager")
+	}
+	a := &app{App: options.withDefaults()}
+	if err := a.Cookie.Validate(); err != nil {
+		return nil, err
+	}
+	var err error
+	if a.protocol, err = newProtocol(&a.App); err != nil {
+		return nil, err
+	}
+	if a.transport, err = newTransport(a.Upstream); err != nil {
+		return nil, err
+	}
+	if a.CSRF {
+		a.csrf = http.NewCrossOriginProtection()
+		for _, origin := range a.TrustedOrigins {
+			if err := a.csrf.AddTrustedOrigin(origin); err != nil {
+				return nil, fmt.Errorf("trusted origin: %w", err)
+			}
+		}
+	}
+	a.proxy = &httputil.ReverseProxy{
+		Rewrite:        func(pr *httputil.ProxyRequest) { exchangeOf(pr.In).rewrite(pr.Out) },
+		Transport:      a.transport,
+		ModifyResponse: func(res *http.Response) error { return exchangeOf(res.Request).respond(res) },
+		ErrorHandler:   func(_ http.ResponseWriter, r *http.Request, err error) { exchangeOf(r).fail(err) },
+		BufferPool:     &buffers,
+		ErrorLog:       log.New(bodyErrorLog{errorLog}, "", 0),
+	}
+	return a, nil
+}
+
+func (a App) withDefaults() App {
+	a.Path = path.Clean("/" + a.Path)
+	a.Create = cmp.Or(a.Create, CreateAlways)
+	a.URLParam = cmp.Or(a.URLParam, "jsessionid")
+	a.HeaderPrefix = cmp.Or(a.HeaderPrefix, "X-Session-")
+	a.TokenHeader = http.CanonicalHeaderKey(a.TokenHeader)
+	a.Cookie.Name = cmp.Or(a.Cookie.Name, "JSESSIONID")
+	a.Cookie.Path = cmp.Or(a.Cookie.Path, escapePath(a.Path))
+
+	a.Hosts = slices.Clone(a.Hosts)
+	for i, host := range a.Hosts {
+		a.Hosts[i] = hostName(host)
+	}
+	a.Routes = slices.Clone(a.Routes)
+	for i, route := range a.Routes {
+		if !strings.HasPrefix(route.Path, "*") {
+			a.Routes[i].Path = path.Clean("/" + route.Path)
+		}
+		a.Routes[i].Session = cmp.Or(route.Session, a.Create)
+	}
+
+	own, hold := a.Cookie.Name, a.Jar.Hold
+	a.Jar.Hold = func(name string) bool { return name == own || hold != nil && hold(name) }
+	return a
+}
+
+// meet notes the cookies of the other apps, which a browser may send here too.
+func (a *app) meet(all []*app) {
+	for _, other := range all {
+		if name := other.Cookie.Name; name != a.Cookie.Name && !slices.Contains(a.siblingCookies, name) {
+			a.siblingCookies = append(a.siblingCookies, name)
+		}
+	}
+}

@@ -1,0 +1,96 @@
+package proxy
+
+import (
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+
+	"coatcheck/session"
+)
+
+// deliver tells the client of its token, and keeps caches and other sites from
+// learning what is the client's alone. linked says that the response's links
+// carry the token.
+func (x *exchange) deliver(h http.Header, linked bool) {
+	if (linked || isToken(x.urlToken)) && first(h, "Referrer-Policy") != "no-referrer" {
+		h.Set("Referrer-Policy", "same-origin")
+	}
+	if x.visit == nil {
+		return
+	}
+	state := x.visit.State()
+	switch told := x.writeToken(h, state); {
+	case told || linked:
+		h.Set("Cache-Control", "private, no-store")
+		// CDNs obey these over Cache-Control.
+		h.Del("Cdn-Cache-Control")
+		h.Del("Surrogate-Control")
+	case x.shown.Valid:
+		keepPrivate(h)
+	}
+	addVary(h, "Cookie")
+	if x.app.TokenHeader != "" {
+		addVary(h, x.app.TokenHeader)
+	}
+}
+
+// writeToken reports whether the client had to be told anything.
+func (x *exchange) writeToken(h http.Header, state session.State) bool {
+	a := x.app
+	switch {
+	case state.Issued, state.Valid && state.Remembered && x.presented == session.ViaCookie:
+		token := state.Token.Reveal()
+		h.Add("Set-Cookie", a.Cookie.Set(token, state.MaxAge, x.origin.https))
+		if state.Issued && a.TokenHeader != "" {
+			h.Set(a.TokenHeader, token)
+		}
+	case state.Invalidated:
+		h.Add("Set-Cookie", a.Cookie.Clear(x.origin.https))
+	default:
+		return false
+	}
+	return true
+}
+
+// keepPrivate keeps a response out of shared caches, unless the backend has
+// said that it is public, or not to be stored at all.
+func keepPrivate(h http.Header) {
+	value := "private"
+	for _, line := range h["Cache-Control"] {
+		for _, directive := range splitList(line) {
+			name, _, _ := strings.Cut(strings.ToLower(directive), "=")
+			switch name {
+			case "public", "no-store":
+				return
+			case "private", "s-maxage", "":
+			default:
+				value += ", " + directive
+			}
+		}
+	}
+	h["Cache-Control"] = []string{value}
+}
+
+// splitList splits a header at the commas that are not in quotes.
+func splitList(line string) (items []string) {
+	start, quoted := 0, false
+	for i := range len(line) {
+		if line[i] == '"' {
+			quoted = !quoted
+		} else if line[i] == ',' && !quoted {
+			items, start = append(items, strings.TrimSpace(line[start:i])), i+1
+		}
+	}
+	return append(items, strings.TrimSpace(line[start:]))
+}
+
+func addVary(h http.Header, name string) {
+	lines := h["Vary"]
+	switch {
+	case len(lines) == 0:
+		h["Vary"] = []string{name}
+	case !httpguts.HeaderValuesContainsToken(lines, name) && !httpguts.HeaderValuesContainsToken(lines, "*"):
+		h["Vary"] = []string{strings.Join(lines, ", ") + ", " + name}
+	}
+}

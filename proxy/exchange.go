@@ -1,0 +1,190 @@
+package proxy
+
+import (
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"coatcheck/session"
+)
+
+// abandonedWait is how long the backend may go on with a request whose client
+// has left, if the app sets no response timeout.
+const abandonedWait = time.Minute
+
+// exchange is one request on its way through: prepare, forward (in which
+// ReverseProxy calls rewrite, and then respond or fail) and finish.
+type exchange struct {
+	handler  *Handler
+	settings *settings
+	in       *http.Request
+	out      responseWriter
+	start    time.Time
+	id       string
+
+	origin origin
+	app    *app
+	route  Route
+	// path is the raw path and cookies the Cookie lines, without what is ours.
+	path    string
+	cookies []string
+	// presented is how the client sent a token, live or not; empty if it did not.
+	presented session.Via
+	// urlToken is the path parameter's value, even if it was not used.
+	urlToken string
+
+	// visit is nil on a route with sessions off. shown and shownJar are where
+	// it stood when the request was forwarded.
+	visit    *session.Visit
+	shown    session.State
+	shownJar string
+	// refused names the cookies that did not fit the jar.
+	refused []string
+
+	upload    *upload
+	websocket bool
+	attempt   attempt
+
+	// backend ends the request to the backend, through cancel.
+	backend context.Context
+	cancel  context.CancelCauseFunc
+	// unwatchClient and unwatchShutdown undo a [context.AfterFunc].
+	unwatchClient, unwatchShutdown func() bool
+
+	// mu guards what follows against callbacks.
+	mu                 sync.Mutex
+	answered, finished bool
+	clientLeft         bool
+	abandon            *time.Timer
+}
+
+type exchangeKey struct{}
+
+func exchangeOf(r *http.Request) *exchange {
+	x, _ := r.Context().Value(exchangeKey{}).(*exchange)
+	return x
+}
+
+func newExchange(h *Handler, w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{handler: h, settings: h.settings.Load(), in: r, start: time.Now(), path: rawPathOf(r.URL)}
+	x.out.ResponseWriter = w
+	x.origin = originOf(r, x.settings.trusted)
+	if r.ContentLength != 0 && r.Body != nil {
+		x.upload = &upload{x: x, body: r.Body}
+	}
+	return x
+}
+
+// prepare picks the app and route, and begins the session.
+func (x *exchange) prepare() error {
+	r := x.in
+	if headerBytes(r) > MaxHeaderBytes {
+		return errHeadersTooLarge
+	}
+	if r.Method == http.MethodConnect || r.URL.Opaque != "" {
+		return errNotAPath
+	}
+	a, cleaned, err := x.settings.findApp(r.Host, x.path)
+	if err != nil {
+		return err
+	}
+	x.app, x.route = a, a.findRoute(r.Method, cleaned)
+	claim := x.takeClaim()
+	if a.csrf != nil && !x.route.NoCSRF && a.csrf.Check(r) != nil {
+		return errCrossOrigin
+	}
+	if x.route.Session == SessionsOff {
+		return nil
+	}
+	return x.beginSession(claim)
+}
+
+func (x *exchange) beginSession(claim session.Claim) (err error) {
+	ctx := x.in.Context()
+	if x.visit, err = x.app.Manager.Begin(ctx, claim); err != nil {
+		return sessionFailure(err)
+	}
+	if !x.visit.State().Valid && x.route.Session == CreateAlways && x.deservesSession() {
+		// A write that was given up on might still land, uncounted.
+		if err := x.visit.Commit(context.WithoutCancel(ctx), session.Change{Create: true}); err != nil {
+			return sessionFailure(err)
+		}
+	}
+	x.shown, x.shownJar = x.visit.State(), x.visit.Jar()
+	return nil
+}
+
+// forward hands the request to ReverseProxy. Where there are sessions, a client
+// that leaves does not cancel it until the response's headers are in: they may
+// hold a logout.
+func (x *exchange) forward() {
+	parent := x.in.Context()
+	if x.visit != nil {
+		x.unwatchClient = context.AfterFunc(parent, x.onClientLeft)
+		parent = context.WithoutCancel(parent)
+	}
+	x.backend, x.cancel = context.WithCancelCause(context.WithValue(parent, exchangeKey{}, x))
+	if x.upload != nil {
+		// HTTP/2 is always full duplex, and says that this is unsupported.
+		_ = http.NewResponseController(x.out.ResponseWriter).EnableFullDuplex()
+	}
+	x.app.proxy.ServeHTTP(&x.out, x.in.WithContext(x.backend))
+}
+
+func (x *exchange) onClientLeft() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.clientLeft = true
+	if x.answered {
+		x.cancel(nil)
+	} else if !x.finished && x.app.Upstream.ResponseTimeout == 0 {
+		x.abandon = time.AfterFunc(abandonedWait, func() { x.cancel(nil) })
+	}
+}
+
+// markAnswered notes that the backend's instructions are in.
+func (x *exchange) markAnswered() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.answered = true; x.clientLeft {
+		x.cancel(nil)
+	}
+}
+
+// finish ends the access and lets go of everything.
+func (x *exchange) finish() {
+	x.mu.Lock()
+	x.finished = true
+	if x.abandon != nil {
+		x.abandon.Stop()
+	}
+	x.mu.Unlock()
+	if x.unwatchClient != nil {
+		x.unwatchClient()
+	}
+	if x.unwatchShutdown != nil {
+		x.unwatchShutdown()
+	}
+	if x.cancel != nil {
+		x.cancel(nil)
+	}
+	x.upload.giveUp()
+	if x.settings.observe != nil {
+		defer x.settings.observe(x.observation())
+	}
+	if x.visit != nil {
+		x.visit.End()
+	}
+}
+
+// headerBytes returns the size of r's head in HTTP/1.1.
+func headerBytes(r *http.Request) int {
+	n := len(r.Method) + len(r.RequestURI) + len(r.Host) + len("  HTTP/1.1\r\nHost: \r\n\r\n")
+	for name, values := range r.Header {
+		for _, value := range values {
+			n += len(name) + len(value) + len(": \r\n")
+		}
+	}
+	return n
+}

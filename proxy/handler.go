@@ -1,0 +1,113 @@
+// Package proxy is a reverse proxy that gives its backends server-side sessions.
+//
+// For each request it reads the client's token, finds or creates the session,
+// and shows it to the backend in request headers. The backend answers with
+// instructions in response headers, which are committed before the client sees
+// the response. The backend never sees the session's Manager or its cookie.
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"sync/atomic"
+	"time"
+)
+
+// MaxHeaderBytes bounds a request's line and headers. Give it to the
+// [http.Server] too, so that more is never read.
+const MaxHeaderBytes = 64 << 10
+
+// Handler is the proxy. It is safe for concurrent use.
+type Handler struct {
+	settings atomic.Pointer[settings]
+	active   atomic.Int64
+
+	closing      context.Context
+	closeStreams context.CancelFunc
+}
+
+// settings is [Options] made ready for use. A request keeps the one it began with.
+type settings struct {
+	apps    []*app
+	trusted []netip.Prefix
+	log     *limitedLog
+	observe func(Observation)
+}
+
+// New returns a Handler, or says what is wrong with opts.
+func New(opts Options) (*Handler, error) {
+	h := &Handler{}
+	h.closing, h.closeStreams = context.WithCancel(context.Background())
+	if err := h.Reconfigure(opts); err != nil {
+		return nil, err
+	}
+	return h, nil
+}
+
+// Reconfigure replaces the options for new requests. Those in flight, streams
+// too, go on undisturbed. After an error nothing has changed.
+func (h *Handler) Reconfigure(opts Options) error {
+	if len(opts.Apps) == 0 {
+		return errors.New("proxy: no app")
+	}
+	next := &settings{trusted: opts.TrustedProxies, log: newLimitedLog(opts.Logger), observe: opts.Observe}
+	for _, options := range opts.Apps {
+		a, err := newApp(options, next.log)
+		if err != nil {
+			return fmt.Errorf("proxy: app %q: %w", options.Name, err)
+		}
+		next.apps = append(next.apps, a)
+	}
+	for _, a := range next.apps {
+		a.meet(next.apps)
+	}
+	if old := h.settings.Swap(next); old != nil {
+		old.closeIdleConnections()
+	}
+	return nil
+}
+
+// ServeHTTP proxies one request.
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	h.active.Add(1)
+	defer h.active.Add(-1)
+
+	x := newExchange(h, w, r)
+	// Deferred, as ReverseProxy panics to abort a response that breaks off.
+	defer x.finish()
+	if err := x.prepare(); err != nil {
+		x.fail(err)
+		return
+	}
+	x.forward()
+}
+
+// CloseStreams ends all WebSockets and event streams, present and future. Call
+// it when shutting down: [http.Server.Shutdown] would ignore the former and wait
+// for the latter in vain.
+func (h *Handler) CloseStreams() { h.closeStreams() }
+
+// Wait returns when no request is in flight, having closed the idle connections
+// to backends, or else with ctx's error.
+func (h *Handler) Wait(ctx context.Context) error {
+	ticker := time.NewTicker(5 * time.Millisecond)
+	defer ticker.Stop()
+	for h.active.Load() > 0 {
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	h.settings.Load().closeIdleConnections()
+	return nil
+}
+
+func (s *settings) closeIdleConnections() {
+	for _, a := range s.apps {
+		a.transport.CloseIdleConnections()
+	}
+}

@@ -1,0 +1,83 @@
+package proxy
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"coatcheck/cookie"
+	"coatcheck/internal/rig"
+)
+
+func holding() App {
+	return App{
+		Jar: cookie.Holder{
+			Hold:     func(name string) bool { return strings.HasPrefix(name, "held") },
+			NoRotate: func(name string) bool { return name == "held_clock" },
+		},
+		Routes: []Route{{Path: "/logout", Invalidate: true}, {Path: "/off", Session: SessionsOff}},
+	}
+}
+
+func setCookie(line string) string { return "Reply: Set-Cookie: " + line }
+
+func TestHeldCookiesStayOnOurSide(t *testing.T) {
+	s := newSite(t, holding())
+	first := s.get("/", setCookie("JSESSIONID=BACKEND1234567890; Path=/"), setCookie("held_deep=2; Path=/deep"),
+		"Reply-Status: 302", "Reply: Location: /next;jsessionid=BACKEND1234567890?a=1")
+	token := first.Token()
+	if s.want(first.Header, "Location", "/next?a=1"); len(first.Header["Set-Cookie"]) != 1 || len(token) != 64 {
+		t.Fatalf("the browser got %q", first.Header["Set-Cookie"])
+	}
+	cookies := "Cookie: held_deep=forged; theme=dark; JSESSIONID=" + token
+	s.want(s.get("/", cookies).Seen.Header, "Cookie", "JSESSIONID=BACKEND1234567890; theme=dark")
+	s.want(s.get("/deep/x", cookies).Seen.Header, "Cookie", "held_deep=2; JSESSIONID=BACKEND1234567890; theme=dark")
+	off := s.get("/off", cookies, setCookie("JSESSIONID=other"), setCookie("theme=light"))
+	s.want(off.Seen.Header, "Cookie", "theme=dark")
+	s.want(off.Header, "Set-Cookie", "theme=light")
+	if res := s.get("/;jsessionid=" + token); res.ID() == token[:32] {
+		t.Error("a URL opened a session that holds cookies")
+	}
+}
+
+func TestANewHeldValueRotates(t *testing.T) {
+	s := newSite(t, holding())
+	token := s.get("/").Token()
+	for _, step := range []struct {
+		line    string
+		rotates bool
+	}{{"held=1", true}, {"held=1", false}, {"held_clock=1", false}, {"held=2", true}, {"held=; Max-Age=0", false}} {
+		next := s.with(token, setCookie(step.line)).Token()
+		if (next != "") != step.rotates || next != "" && next[:32] != token[:32] {
+			t.Fatalf("%s gave the token %q", step.line, next)
+		} else if step.rotates {
+			token = next
+		}
+	}
+	s.want(s.with(token).Seen.Header, "Cookie", "held_clock=1")
+}
+
+func TestALogoutCarriesNoOldCookieOver(t *testing.T) {
+	s := newSite(t, holding())
+	token := s.get("/", setCookie("held=login")).Token()
+	if res := s.get("/logout", rig.Cookie(token), setCookie("held=login")); res.Token() != "" || res.Header["Set-Cookie"] == nil {
+		t.Errorf("the logout gave %q", res.Header["Set-Cookie"])
+	}
+	token = s.get("/", setCookie("held=login")).Token()
+	token = s.get("/logout", rig.Cookie(token), setCookie("held=fresh")).Token()
+	s.want(s.with(token).Seen.Header, "Cookie", "held=fresh")
+}
+
+func TestAFullJarIsLoggedAndLosesNothing(t *testing.T) {
+	s := newSite(t, holding())
+	var fifty []string
+	for i := range 50 {
+		fifty = append(fifty, setCookie(fmt.Sprintf("held%d=private", i)))
+	}
+	token := s.get("/", fifty...).Token()
+	s.want(s.with(token, setCookie("held_extra=private")).Header, "Set-Cookie", "")
+	s.wantLog("held_extra")
+	if replayed := s.with(token).Seen.Header.Get("Cookie"); strings.Count(replayed, "=") != 50 || strings.Contains(replayed+s.log.String(), "extra=") {
+		t.Errorf("the backend got %q", replayed)
+	}
+}

@@ -1,0 +1,143 @@
+package proxy
+
+import (
+	"math"
+	"net"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// findApp returns the app of a request, and the cleaned path that routes match.
+// Backends differ on whether they clean paths, so one that leads to different
+// apps as it is and when cleaned is refused.
+func (s *settings) findApp(host, rawPath string) (*app, string, error) {
+	literal := withoutParams(rawPath)
+	cleaned := path.Clean(decodePath(literal, func(byte) bool { return true }))
+	if !strings.HasPrefix(cleaned, "/") {
+		literal, cleaned = "/", "/" // OPTIONS *
+	}
+	a := s.bestApp(host, cleaned)
+	// Only bytes that a URL cannot hold as they are count as the same when escaped.
+	literal = decodePath(literal, func(c byte) bool { return c == ' ' || c > '~' })
+	switch {
+	case literal != cleaned && s.bestApp(host, literal) != a:
+		return nil, "", errAmbiguousPath
+	case a == nil:
+		return nil, "", errNoApp
+	}
+	return a, cleaned, nil
+}
+
+func (s *settings) bestApp(host, path string) (best *app) {
+	bestRank := 0
+	for _, a := range s.apps {
+		rank := a.hostRank(host)
+		if rank < bestRank || !within(path, a.Path) {
+			continue
+		}
+		if best == nil || rank > bestRank || len(a.Path) > len(best.Path) {
+			best, bestRank = a, rank
+		}
+	}
+	return best
+}
+
+// hostRank is negative if the app does not serve host, and higher the more
+// exactly it names it.
+func (a *app) hostRank(host string) int {
+	if len(a.Hosts) == 0 {
+		return 0
+	}
+	name, rank := hostName(host), -1
+	for _, pattern := range a.Hosts {
+		if pattern == name {
+			return math.MaxInt
+		}
+		if suffix, ok := strings.CutPrefix(pattern, "*"); ok && strings.HasSuffix(name, suffix) {
+			rank = max(rank, len(suffix))
+		}
+	}
+	return rank
+}
+
+// findRoute returns the first route that matches, or the app's own rule.
+func (a *app) findRoute(method, cleanedPath string) Route {
+	for _, route := range a.Routes {
+		if route.matchesMethod(method) && route.matchesPath(cleanedPath) {
+			return route
+		}
+	}
+	return Route{Session: a.Create}
+}
+
+func (r Route) matchesMethod(method string) bool {
+	return len(r.Methods) == 0 || slices.Contains(r.Methods, method) ||
+		method == http.MethodHead && slices.Contains(r.Methods, http.MethodGet)
+}
+
+func (r Route) matchesPath(path string) bool {
+	if suffix, ok := strings.CutPrefix(r.Path, "*"); ok {
+		return strings.HasSuffix(path, suffix)
+	}
+	return within(path, r.Path)
+}
+
+// within reports whether path starts with the whole segments of prefix.
+func within(path, prefix string) bool {
+	rest, ok := strings.CutPrefix(path, prefix)
+	return ok && (prefix == "/" || rest == "" || rest[0] == '/')
+}
+
+func hostName(host string) string {
+	if name, _, err := net.SplitHostPort(host); err == nil {
+		host = name
+	}
+	return strings.ToLower(strings.TrimSuffix(strings.Trim(host, "[]"), "."))
+}
+
+// rawPathOf returns the path as the client wrote it.
+func rawPathOf(u *url.URL) string {
+	if u.RawPath != "" {
+		return u.RawPath // set whenever the default encoding would differ
+	}
+	if u.Path == "" {
+		return "/"
+	}
+	return u.EscapedPath()
+}
+
+func escapePath(path string) string { return (&url.URL{Path: path}).EscapedPath() }
+
+// withoutParams cuts each segment at its first semicolon.
+func withoutParams(rawPath string) string {
+	if !strings.Contains(rawPath, ";") {
+		return rawPath
+	}
+	segments := strings.Split(rawPath, "/")
+	for i, segment := range segments {
+		segments[i], _, _ = strings.Cut(segment, ";")
+	}
+	return strings.Join(segments, "/")
+}
+
+// decodePath decodes the escapes of the bytes that wanted picks.
+func decodePath(rawPath string, wanted func(byte) bool) string {
+	if !strings.Contains(rawPath, "%") {
+		return rawPath
+	}
+	decoded := make([]byte, 0, len(rawPath))
+	for i := 0; i < len(rawPath); i++ {
+		c := rawPath[i]
+		if c == '%' && i+2 < len(rawPath) {
+			if n, err := strconv.ParseUint(rawPath[i+1:i+3], 16, 8); err == nil && wanted(byte(n)) {
+				c, i = byte(n), i+2
+			}
+		}
+		decoded = append(decoded, c)
+	}
+	return string(decoded)
+}

@@ -1,0 +1,100 @@
+package proxy
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+)
+
+// requestID is made on first use. It only links a page to a log line.
+func (x *exchange) requestID() string {
+	if x.id == "" {
+		x.id = fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // not a secret
+	}
+	return x.id
+}
+
+func (x *exchange) observation() Observation {
+	r := x.in
+	o := Observation{
+		RequestID: x.requestID(),
+		Client:    x.origin.client(x.settings.trusted),
+		Method:    r.Method,
+		Host:      r.Host,
+		Path:      loggable(x.path),
+		Referer:   loggable(first(r.Header, "Referer")),
+		UserAgent: first(r.Header, "User-Agent"),
+		Status:    x.out.status,
+		Bytes:     x.out.written,
+		Duration:  time.Since(x.start),
+	}
+	if x.app != nil {
+		o.App = x.app.Name
+	}
+	if x.visit != nil {
+		o.Session = x.shown.Token.ID
+		if s, ok := x.visit.Session(); ok {
+			o.Session, o.User = s.ID, s.User
+		}
+	}
+	return o
+}
+
+// log starts a line about this request, unless there have been too many on the topic.
+func (x *exchange) log(level zerolog.Level, topic string) *zerolog.Event {
+	e := x.settings.log.event(level, topic)
+	if e == nil {
+		return nil
+	}
+	if x.app != nil {
+		e.Str("app", x.app.Name)
+	}
+	if x.shown.Valid {
+		e.Stringer("session", x.shown.Token.ID)
+	}
+	return e.Str("request_id", x.requestID()).Str("method", fmt.Sprintf("%.32s", x.in.Method)).Str("path", loggable(x.path))
+}
+
+// warn logs a fault of the backend's that the request survives.
+func (x *exchange) warn(message, name string) {
+	name = fmt.Sprintf("%.128s", name)
+	x.log(zerolog.WarnLevel, message+name).Str("name", name).Msg(message)
+}
+
+// maxLogged bounds a path in a log.
+const maxLogged = 1024
+
+// loggable returns a URL or a path without its query, its parameters and
+// anything else that may open a session.
+func loggable(ref string) string {
+	if end := strings.IndexAny(ref, "?#"); end >= 0 {
+		ref = ref[:end]
+	}
+	ref = maskTokens(withoutParams(ref))
+	return ref[:min(len(ref), maxLogged)]
+}
+
+// maskTokens replaces every run of hex digits that is as long as a token.
+func maskTokens(s string) string {
+	const tokenLength = 64
+	var masked strings.Builder
+	done, run := 0, 0
+	for i := 0; i <= len(s); i++ {
+		if i < len(s) && ('0' <= s[i] && s[i] <= '9' || 'a' <= s[i]|0x20 && s[i]|0x20 <= 'f') {
+			run++
+			continue
+		}
+		if run >= tokenLength {
+			masked.WriteString(s[done:i-run] + "[masked]")
+			done = i
+		}
+		run = 0
+	}
+	if done == 0 {
+		return s
+	}
+	return masked.String() + s[done:]
+}

@@ -1,0 +1,171 @@
+package proxy
+
+import (
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+
+	"coatcheck/session"
+)
+
+// protocol is the canonical names of an app's headers.
+type protocol struct {
+	prefix string
+	// What the backend receives.
+	id, data, user, info, urlSuffix string
+	// mapped holds [App.Headers].
+	mapped map[string]string
+	// What the backend sends.
+	set, unset, add, setUser, control string
+	// reserved are the names without the prefix that no client may send on.
+	reserved []string
+}
+
+func newProtocol(a *App) (protocol, error) {
+	name := func(suffix string) string { return http.CanonicalHeaderKey(a.HeaderPrefix + suffix) }
+	p := protocol{
+		prefix: a.HeaderPrefix,
+		id:     name("Id"), data: name("Data"), user: name("User"), info: name("Info"), urlSuffix: name("Url-Suffix"),
+		set: name("Set"), unset: name("Unset"), add: name("Add"), setUser: name("Set-User"), control: name("Control"),
+		mapped:   map[string]string{},
+		reserved: []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"},
+	}
+	for header, source := range a.Headers {
+		p.mapped[http.CanonicalHeaderKey(header)] = source
+		p.reserved = append(p.reserved, header)
+	}
+	if a.TokenHeader != "" {
+		p.reserved = append(p.reserved, a.TokenHeader)
+	}
+	for _, header := range append([]string{p.prefix}, p.reserved...) {
+		if !httpguts.ValidHeaderFieldName(header) {
+			return protocol{}, fmt.Errorf("%q cannot be a header's name", header)
+		}
+	}
+	return p, nil
+}
+
+// dropForged removes from a client's headers or trailers all that a backend
+// could take for ours.
+func (p *protocol) dropForged(h http.Header) {
+	for name := range h {
+		forged := p.hasPrefix(name)
+		for _, reserved := range p.reserved {
+			forged = forged || sameName(name, reserved)
+		}
+		if forged {
+			delete(h, name)
+		}
+	}
+}
+
+// dropOurs removes the prefix's headers from what a backend sent, and returns
+// the name of one of them, if any.
+func (p *protocol) dropOurs(h http.Header) (dropped string) {
+	for name := range h {
+		if p.hasPrefix(name) {
+			delete(h, name)
+			dropped = name
+		}
+	}
+	return dropped
+}
+
+func (p *protocol) hasPrefix(name string) bool {
+	return len(name) >= len(p.prefix) && sameName(name[:len(p.prefix)], p.prefix)
+}
+
+// sameName compares as CGI and its heirs do, which turn both X-A and x_a into HTTP_X_A.
+func sameName(a, b string) bool {
+	if len(a) != len(b) {
+		return false
+	}
+	for i := range len(a) {
+		if foldName(a[i]) != foldName(b[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func foldName(c byte) byte {
+	switch {
+	case 'A' <= c && c <= 'Z':
+		return c + 'a' - 'A'
+	case 'a' <= c && c <= 'z', '0' <= c && c <= '9':
+		return c
+	}
+	return '-'
+}
+
+// show writes a session into the headers of a request to the backend. via is
+// empty on the request that created it.
+func (p *protocol) show(h *headerSetter, s *session.Session, via session.Via, stale bool) {
+	h.set(p.id, s.ID.String())
+	h.set(p.info, info(s, via, stale))
+	if s.Attributes != "" {
+		h.set(p.data, string(s.Attributes))
+	}
+	if s.User != "" {
+		h.set(p.user, escapeValue(s.User))
+	}
+	for name, source := range p.mapped {
+		value, ok := s.User, s.User != ""
+		if source != UserSource {
+			value, ok = s.Attributes.Get(source)
+		}
+		if ok {
+			h.set(name, escapeValue(value))
+		}
+	}
+}
+
+func info(s *session.Session, via session.Via, stale bool) string {
+	b := make([]byte, 0, 96)
+	b = strconv.AppendInt(append(b, "accessed="...), int64(s.Accessed), 10)
+	b = strconv.AppendInt(append(b, "&created="...), int64(s.Created), 10)
+	if via == "" {
+		b = append(b, "&new=1"...)
+	}
+	if stale {
+		b = append(b, "&stale=1"...)
+	}
+	b = strconv.AppendInt(append(b, "&timeout="...), int64((s.Timeout+time.Second-1)/time.Second), 10)
+	if via != "" {
+		b = append(append(b, "&via="...), via...)
+	}
+	return string(b)
+}
+
+// escapeValue percent-encodes what a header cannot carry: bytes outside
+// printable ASCII, and a space at either end, which HTTP would trim.
+func escapeValue(value string) string {
+	var escaped strings.Builder
+	done := 0
+	for i := range len(value) {
+		if c := value[i]; c == '%' || c < ' ' || c > '~' || c == ' ' && (i == 0 || i == len(value)-1) {
+			fmt.Fprintf(&escaped, "%s%%%02X", value[done:i], c)
+			done = i + 1
+		}
+	}
+	if done == 0 {
+		return value
+	}
+	return escaped.String() + value[done:]
+}
+
+// headerSetter sets several headers, by canonical name, with one allocation.
+type headerSetter struct {
+	header http.Header
+	values []string
+}
+
+func (h *headerSetter) set(name, value string) {
+	h.values = append(h.values, value)
+	n := len(h.values)
+	h.header[name] = h.values[n-1 : n : n]
+}

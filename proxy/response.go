@@ -1,0 +1,96 @@
+package proxy
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net/http"
+	"strings"
+)
+
+var errUnaskedUpgrade = errors.New("the backend switched protocols unasked")
+
+// respond commits the backend's instructions and makes its response the client's.
+func (x *exchange) respond(res *http.Response) error {
+	x.markAnswered()
+	upgraded := res.StatusCode == http.StatusSwitchingProtocols
+	if upgraded && !x.websocket {
+		return errUnaskedUpgrade
+	}
+	held := x.takeHeldCookies(res.Header)
+	if x.visit != nil {
+		if err := x.commit(res, held); err != nil {
+			return err
+		}
+	}
+	if name := x.app.protocol.dropOurs(res.Header); name != "" && x.visit != nil {
+		x.warn("dropped a response header that is not an instruction", name)
+	}
+	delete(res.Header, x.app.TokenHeader)
+
+	if res.ContentLength < 0 && !upgraded {
+		x.conceal(res.Trailer)
+		res.Body = &trailerGuard{ReadCloser: res.Body, x: x, res: res}
+	}
+	linked := x.relocate(res.Header, held)
+	if x.linkPage(res) {
+		linked = true
+	}
+	x.deliver(res.Header, linked)
+	if upgraded || hasType(res.Header, "text/event-stream") {
+		x.watchStream(res)
+	}
+	if !upgraded {
+		x.out.prepare(res)
+		x.upload.closeAfter(res.Header)
+	}
+	return nil
+}
+
+// commit makes one change of all that the response says about the session.
+func (x *exchange) commit(res *http.Response, held []string) error {
+	change, malformed := x.app.protocol.takeInstructions(res.Header)
+	if x.route.Invalidate && res.StatusCode < http.StatusBadRequest {
+		change.Invalidate = true
+	}
+	if malformed == nil && len(held) > 0 {
+		change.Jar, change.Navigation = x.jarEdit(held, change.Invalidate), isNavigation(x.in)
+	}
+	if err := x.visit.Commit(context.WithoutCancel(x.backend), change); err != nil {
+		return sessionFailure(err)
+	}
+	if malformed != nil {
+		return badInstruction(malformed)
+	}
+	for _, name := range x.refused {
+		x.warn("the jar is full, so a cookie was not kept", name)
+	}
+	return nil
+}
+
+// conceal removes from a part of the response that carries no instructions all
+// that the client must not see.
+func (x *exchange) conceal(h http.Header) {
+	x.app.protocol.dropOurs(h)
+	x.takeHeldCookies(h)
+}
+
+// trailerGuard conceals trailers, which arrive with the end of the body.
+type trailerGuard struct {
+	io.ReadCloser
+	x   *exchange
+	res *http.Response
+}
+
+// Close is the last that ReverseProxy does before it copies the trailers.
+func (g *trailerGuard) Close() error {
+	err := g.ReadCloser.Close()
+	g.x.conceal(g.res.Trailer)
+	return err
+}
+
+// hasType reports whether the Content-Type is the given one, whatever its parameters.
+func hasType(h http.Header, mediaType string) bool {
+	actual, _, _ := strings.Cut(first(h, "Content-Type"), ";")
+	return strings.EqualFold(strings.TrimSpace(actual), mediaType)
+}

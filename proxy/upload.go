@@ -1,0 +1,89 @@
+package proxy
+
+import (
+	"errors"
+	"io"
+	"maps"
+	"net/http"
+	"sync/atomic"
+	"time"
+)
+
+// uploadLinger is how long the rest of an unwanted body is awaited.
+const uploadLinger = time.Second
+
+// upload is a request's body on its way to the backend, which reads it on a
+// goroutine of its own. A nil upload is a request with no body.
+type upload struct {
+	x    *exchange
+	body io.Reader
+	// trailer is the outgoing request's, to be filled in at the end.
+	trailer http.Header
+	// complete is set at the end of the body, and broken if it cannot be read.
+	complete, broken, closed atomic.Bool
+}
+
+// attach makes u the body of out. ReverseProxy copies trailers before they have
+// arrived, so on its own it would forward none.
+func (u *upload) attach(out *http.Request) {
+	if u == nil {
+		return
+	}
+	out.Body = u
+	u.x.app.protocol.dropForged(out.Trailer)
+	if len(out.Trailer) > 0 {
+		out.ContentLength = -1 // HTTP/2 allows both; HTTP/1.1 needs chunks for trailers
+	}
+	if out.ContentLength < 0 && out.Trailer == nil {
+		out.Trailer = http.Header{}
+	}
+	u.trailer = out.Trailer
+}
+
+func (u *upload) Read(p []byte) (int, error) {
+	if u.closed.Load() {
+		return 0, http.ErrBodyReadAfterClose
+	}
+	if u.complete.Load() {
+		return 0, io.EOF
+	}
+	n, err := u.body.Read(p)
+	if errors.Is(err, io.EOF) {
+		if u.trailer != nil {
+			maps.Copy(u.trailer, u.x.in.Trailer)
+			u.x.app.protocol.dropForged(u.trailer)
+			delete(u.trailer, "Cookie")
+		}
+		u.complete.Store(true)
+	} else if err != nil {
+		u.broken.Store(true)
+	}
+	return n, err
+}
+
+// Close leaves the body to the server that owns it.
+func (u *upload) Close() error { return nil }
+
+// unfinished reports whether part of the body is still with an HTTP/1 client.
+func (u *upload) unfinished() bool { return u != nil && !u.complete.Load() && u.x.in.ProtoMajor == 1 }
+
+// closeAfter keeps a connection from being used again if the response starts
+// before the body has ended: nobody knows whether the rest will be read.
+func (u *upload) closeAfter(response http.Header) {
+	if u.unfinished() {
+		response["Connection"] = []string{"close"}
+	}
+}
+
+// giveUp stops reading, and keeps a silent client from holding the connection.
+func (u *upload) giveUp() {
+	if u == nil {
+		return
+	}
+	if !u.complete.Load() {
+		u.closed.Store(true)
+	}
+	if u.unfinished() {
+		_ = http.NewResponseController(u.x.out.ResponseWriter).SetReadDeadline(time.Now().Add(uploadLinger))
+	}
+}

@@ -1,0 +1,56 @@
+package proxy
+
+import (
+	"bufio"
+	"context"
+	"net"
+	"net/http"
+)
+
+// responseWriter notes what was sent, and keeps the server from holding back or
+// adding to what the backend said.
+type responseWriter struct {
+	http.ResponseWriter
+	status int
+	// written counts the body, and length is its declared size, if any.
+	written, length int64
+	// tunnel closes a hijacked connection when it ends.
+	tunnel context.Context
+}
+
+// prepare is called before res is written.
+func (w *responseWriter) prepare(res *http.Response) {
+	w.length = res.ContentLength
+	if res.Header["Content-Type"] == nil {
+		w.Header()["Content-Type"] = nil // or the server would guess one
+	}
+}
+
+func (w *responseWriter) WriteHeader(status int) {
+	if status >= http.StatusOK {
+		w.status = status
+	}
+	w.ResponseWriter.WriteHeader(status)
+}
+
+// Write flushes each part of a body of known length but the last, which the
+// server sends anyway. ReverseProxy flushes the other bodies.
+func (w *responseWriter) Write(p []byte) (int, error) {
+	n, err := w.ResponseWriter.Write(p)
+	if w.written += int64(n); err == nil && w.written < w.length {
+		_ = http.NewResponseController(w.ResponseWriter).Flush() // the next Write reports a failure
+	}
+	return n, err
+}
+
+func (w *responseWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, buffered, err := http.NewResponseController(w.ResponseWriter).Hijack()
+	if err == nil {
+		w.status = http.StatusSwitchingProtocols
+		context.AfterFunc(w.tunnel, func() { _ = conn.Close() })
+	}
+	return conn, buffered, err
+}
+
+// Unwrap is for [http.ResponseController].
+func (w *responseWriter) Unwrap() http.ResponseWriter { return w.ResponseWriter }
