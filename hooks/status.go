@@ -1,0 +1,91 @@
+package hooks
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"coatcheck/session"
+)
+
+// State is how a hook is doing, as this process sees it.
+type State string
+
+// The states of a hook.
+const (
+	// Healthy is a hook that is sent its events, as far as Retry-After allows.
+	Healthy State = "healthy"
+	// Down is one that is only probed, as several sessions failed in a row.
+	Down State = "down"
+	// Paused is one that answered 410, and waits for [Dispatcher.Reconfigure].
+	Paused State = "paused"
+	// Removed is a queue that still holds events, and that no hook names.
+	Removed State = "removed"
+)
+
+// Status describes one hook.
+type Status struct {
+	Name string `json:"name"`
+	// URL has no user, password or query. It is empty for a removed hook.
+	URL   string `json:"url"`
+	State State  `json:"state"`
+
+	// Pending and Dead count the events and dead letters in the store. Oldest is
+	// when the oldest pending event was queued, or zero.
+	Pending int          `json:"pending"`
+	Dead    int          `json:"dead"`
+	Oldest  session.Time `json:"oldest,omitzero"`
+
+	// Delivered counts the events that this Dispatcher has delivered, Failed its
+	// attempts that failed, and Dropped the events it dropped past MaxPending.
+	Delivered uint64 `json:"delivered"`
+	Failed    uint64 `json:"failed"`
+	Dropped   uint64 `json:"dropped"`
+
+	// LastError is why the latest failed attempt failed. A success leaves it.
+	LastError   string       `json:"last_error,omitzero"`
+	LastErrorAt session.Time `json:"last_error_at,omitzero"`
+}
+
+// Status describes the hooks in their order, and then the removed ones.
+func (d *Dispatcher) Status(ctx context.Context) ([]Status, error) {
+	couriers := slices.Clone(d.hooks())
+	orphans, err := d.orphans(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range orphans {
+		if !slices.Contains(couriers, c) { // a reload may have come between
+			couriers = append(couriers, c)
+		}
+	}
+	all := make([]Status, len(couriers))
+	for i, c := range couriers {
+		if all[i], err = c.status(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return all, nil
+}
+
+func (c *courier) status(ctx context.Context) (Status, error) {
+	stored, err := c.queue.Status(ctx)
+	if err != nil {
+		return Status{}, fmt.Errorf("count the events of hook %q: %w", c.name, err)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s := c.figures
+	s.Name, s.State = c.name, c.health.state
+	s.Pending, s.Dead, s.Oldest = stored.Pending, stored.Dead, stored.Oldest
+	if c.target != nil {
+		s.URL = c.target.shownURL
+	}
+	return s, nil
+}
+
+func (c *courier) state() State {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.health.state
+}
