@@ -66,7 +66,7 @@ func TestDefaults(t *testing.T) {
 			Proxy: proxy.App{
 				Name: "default", Path: "/", Create: proxy.CreateAlways, URL: proxy.URLAccept, URLParam: "jsessionid", HeaderPrefix: "X-Session-",
 				Upstream: proxy.Upstream{URL: &url.URL{Scheme: "http", Host: "127.0.0.1:3000"}, ResponseTimeout: time.Minute, IdleConnTimeout: 4 * time.Second},
-				Cookie:   cookie.Spec{Name: "JSESSIONID", Path: "/", Secure: cookie.SecureAuto, HTTPOnly: true, SameSite: cookie.SameSiteLax},
+				Cookie:   cookie.Spec{Name: "JSESSIONID", Path: "/", Secure: cookie.SecureAuto, SameSite: cookie.SameSiteLax},
 			},
 			Hooks: []hooks.Hook{{
 				Name: "127.0.0.1:9000/events", URL: "http://127.0.0.1:9000/events", Events: events,
@@ -106,7 +106,7 @@ func TestEveryKeyReachesItsOption(t *testing.T) {
 					URL: &url.URL{Scheme: "https", Host: "backend.internal:8444"}, RewriteHost: true,
 					ResponseTimeout: 90 * time.Second, IdleConnTimeout: 1500 * time.Millisecond,
 				},
-				Cookie: cookie.Spec{Name: "SID", Path: "/", Domain: "example.com", Secure: cookie.SecureAlways, SameSite: cookie.SameSiteNone, Partitioned: true},
+				Cookie: cookie.Spec{Name: "SID", Path: "/", Domain: "example.com", Secure: cookie.SecureAlways, ScriptAccess: true, SameSite: cookie.SameSiteNone, Partitioned: true},
 				Routes: []proxy.Route{
 					{Path: "*.css", Session: proxy.SessionsOff},
 					{Path: "/logout", Methods: []string{"POST"}, NoTouch: true, Invalidate: true, NoCSRF: true},

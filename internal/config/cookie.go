@@ -72,13 +72,13 @@ func parseCookieDomain(text string) (string, error) {
 func (s *cookieSettings) build(l *loader, appPath setting[string]) cookie.Spec {
 	escapedAppPath := (&url.URL{Path: appPath.value}).EscapedPath()
 	spec := cookie.Spec{
-		Name:        s.name.value,
-		Path:        cmp.Or(s.path.value, escapedAppPath),
-		Domain:      s.domain.value,
-		Secure:      s.secure.value,
-		HTTPOnly:    s.httpOnly.value,
-		SameSite:    s.sameSite.value,
-		Partitioned: s.partitioned.value,
+		Name:         s.name.value,
+		Path:         cmp.Or(s.path.value, escapedAppPath),
+		Domain:       s.domain.value,
+		Secure:       s.secure.value,
+		ScriptAccess: !s.httpOnly.value,
+		SameSite:     s.sameSite.value,
+		Partitioned:  s.partitioned.value,
 	}
 	if !appPath.bad && !isBelow(escapedAppPath, strings.TrimSuffix(spec.Path, "/")) && !isBelow(spec.Path, escapedAppPath) {
 		l.report(s.path.at, "lies outside its app's path, so browsers would never send the cookie there; change or remove it")

@@ -22,8 +22,11 @@ var reservedHeaders = []string{
 	"accept", "accept-", "cache-control", "connection", "content-", "cookie", "date", "etag", "expect",
 	"forwarded", "host", "if-", "keep-alive", "location", "origin", "proxy", "proxy-", "range", "referer",
 	"referrer-policy", "retry-after", "sec-", "set-cookie", "te", "trailer", "transfer-encoding", "upgrade",
-	"user-agent", "vary", "via", "x-forwarded-", "x-request-id",
+	"user-agent", "vary", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-request-id",
 }
+
+// protocolHeaders follow the prefix in the names that the proxy and the backend exchange.
+var protocolHeaders = []string{"id", "data", "user", "info", "url-suffix", "set", "unset", "add", "set-user", "control"}
 
 var headerSeparators = strings.NewReplacer("_", "-", ".", "-")
 
@@ -131,18 +134,17 @@ func (a *appSettings) headerFields() []field {
 // buildHeaders checks [headers], token_header and header_prefix against each other.
 func (a *appSettings) buildHeaders(l *loader) map[string]string {
 	prefix, token := a.session.headerPrefix, a.session.tokenHeader
-	checkPrefix := func(at place, name string) {
-		if !prefix.bad && strings.HasPrefix(foldHeader(name), foldHeader(prefix.value)) {
-			l.report(at, "starts with session.header_prefix (%q), which the protocol's own headers use; choose another name", prefix.value)
-		}
+	if rest, ok := strings.CutPrefix(foldHeader(token.value), foldHeader(prefix.value)); ok && slices.Contains(protocolHeaders, rest) {
+		l.report(token.at, `is one of the protocol's own headers; choose another name, such as "X-Auth-Token"`)
 	}
-	checkPrefix(token.at, token.value)
 	if len(a.headers) == 0 {
 		return nil
 	}
 	sources := map[string]string{}
 	for _, h := range a.headers {
-		checkPrefix(h.source.at, h.name)
+		if !prefix.bad && strings.HasPrefix(foldHeader(h.name), foldHeader(prefix.value)) {
+			l.report(h.source.at, "starts with session.header_prefix (%q), which the protocol's own headers use; choose another name", prefix.value)
+		}
 		if foldHeader(h.name) == foldHeader(token.value) {
 			l.report(h.source.at, "is also session.token_header; give each its own name")
 		}

@@ -48,8 +48,8 @@ func (h *hookSettings) fields() []field {
 		bind("secret", &h.secrets, listOf(secret(parseHookSecret, same, maskAll))),
 		bind("events", &h.events, listOf(text(parseEventType, func(t session.EventType) string { return string(t) }))),
 		bind("attributes", &h.attributes, globs),
-		bind("timeout", &h.timeout, duration(time.Millisecond, "")),
-		bind("retry_for", &h.retryFor, duration(time.Second, "")),
+		bind("timeout", &h.timeout, durationFrom(time.Millisecond, "")),
+		bind("retry_for", &h.retryFor, durationFrom(time.Second, "")),
 		bind("concurrency", &h.concurrency, integer(1, maxConcurrency)),
 		bind("max_pending", &h.maxPending, integer(0, maxCount)),
 	}

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 	"unicode/utf8"
+
+	"coatcheck/internal/duration"
 )
 
 const (
@@ -211,17 +213,17 @@ func integer(least, most int) kind[int] {
 	}, strconv.Itoa)
 }
 
-// duration is at least least, or else zero if zeroMeans says what that means.
-func duration(least time.Duration, zeroMeans string) kind[time.Duration] {
+// durationFrom is at least least, or else zero if zeroMeans says what that means.
+func durationFrom(least time.Duration, zeroMeans string) kind[time.Duration] {
 	return scalar(func(text string) (time.Duration, error) {
-		d, err := parseDuration(text)
+		d, err := duration.Parse(text)
 		switch {
 		case err != nil || d >= least || d == 0 && zeroMeans != "":
 			return d, err
 		case zeroMeans == "":
-			return 0, fmt.Errorf("too short; write at least %q", formatDuration(least))
+			return 0, fmt.Errorf("too short; write at least %q", duration.Format(least))
 		default:
-			return 0, fmt.Errorf(`too short; write at least %q, or "0" for %s`, formatDuration(least), zeroMeans)
+			return 0, fmt.Errorf(`too short; write at least %q, or "0" for %s`, duration.Format(least), zeroMeans)
 		}
-	}, func(d time.Duration) string { return quote(formatDuration(d)) })
+	}, func(d time.Duration) string { return quote(duration.Format(d)) })
 }

@@ -130,7 +130,7 @@ func TestOneProblem(t *testing.T) {
 		"headers.X-A = ''":                                        "2: headers.X-A: names no attribute",
 		"headers.X-A = 'a'|session.token_header = 'x-a'":          "2: headers.X-A: is also session.token_header",
 		"session.token_header = 'Cookie'":                         "2: session.token_header: …needs that header",
-		"session.token_header = 'X-Session-Token'":                "2: session.token_header: starts with",
+		"session.token_header = 'X-Session-Data'":                 "2: session.token_header: is one of the protocol's own",
 		"session.header_prefix = 'X-'":                            "2: session.header_prefix: …overlaps",
 		"session.header_prefix = 'Sec-Session-'":                  "2: session.header_prefix: …overlaps",
 		"[cookie]|name='__Host-a'|domain='example.com'":           "4: cookie.domain: …__Host-",

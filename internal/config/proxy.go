@@ -28,8 +28,8 @@ func (s *proxySettings) fields() []field {
 	upstreamCA := bind("upstream_ca", &s.upstreamCA, filePath(orEmpty(parseFilePath)))
 	upstreamCA.exact = func() string { return fmt.Sprintf("%q %x", s.upstreamCA.value, sha256.Sum256(s.roots.pem)) }
 	return []field{
-		bind("response_timeout", &s.responseTimeout, duration(time.Millisecond, "no limit")),
-		bind("idle_conn_timeout", &s.idleConnTimeout, duration(time.Millisecond, "never")),
+		bind("response_timeout", &s.responseTimeout, durationFrom(time.Millisecond, "no limit")),
+		bind("idle_conn_timeout", &s.idleConnTimeout, durationFrom(time.Millisecond, "never")),
 		bind("preserve_host", &s.preserveHost, boolean),
 		bind("csrf", &s.csrf, boolean),
 		bind("trusted_origins", &s.trustedOrigins, listOf(text(parseOrigin, same))),

@@ -47,8 +47,8 @@ var (
 func (s *sessionSettings) fields() []field {
 	return []field{
 		bind("create", &s.create, choice(createModes...)),
-		bind("timeout", &s.timeout, duration(time.Second, "never")),
-		bind("max_lifetime", &s.maxLifetime, duration(time.Second, "no limit")),
+		bind("timeout", &s.timeout, durationFrom(time.Second, "never")),
+		bind("max_lifetime", &s.maxLifetime, durationFrom(time.Second, "no limit")),
 		bind("idle_from", &s.idleFromStart, idleFrom),
 		bind("max_active", &s.maxActive, integer(0, maxCount)),
 		bind("max_per_user", &s.maxPerUser, integer(0, maxCount)),

@@ -50,8 +50,8 @@ func (s *settings) fields() []field {
 // stopFields are the keys of [proxy] that concern the whole process.
 func (s *settings) stopFields() []field {
 	return []field{
-		bind("drain_delay", &s.drainDelay, duration(time.Millisecond, "none")),
-		bind("shutdown_timeout", &s.shutdownTimeout, duration(time.Millisecond, "")),
+		bind("drain_delay", &s.drainDelay, durationFrom(time.Millisecond, "none")),
+		bind("shutdown_timeout", &s.shutdownTimeout, durationFrom(time.Millisecond, "")),
 	}
 }
 

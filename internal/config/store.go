@@ -38,9 +38,9 @@ var (
 func (s *storeSettings) fields() []field {
 	return []field{
 		bind("type", &s.kind, storeType).needsRestart(),
-		bind("timeout", &s.timeout, duration(time.Millisecond, "")),
+		bind("timeout", &s.timeout, durationFrom(time.Millisecond, "")),
 		bind("max_resident", &s.maxResident, integer(0, maxCount)).needsRestart(),
-		bind("swap_after", &s.swapAfter, duration(time.Second, "never")).needsRestart(),
+		bind("swap_after", &s.swapAfter, durationFrom(time.Second, "never")).needsRestart(),
 		bind("keys", &s.keys, listOf(secret(longSecret(minKeyLength), same, maskAll))).needsRestart(),
 		bind("url", &s.url, secret(orEmpty(parseRedisURL), same, maskURL)).needsRestart(),
 		bind("prefix", &s.prefix, text(parsePrefix, same)).needsRestart(),

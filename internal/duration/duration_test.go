@@ -1,4 +1,4 @@
-package config
+package duration
 
 import (
 	"strings"
@@ -21,14 +21,14 @@ var badDurations = map[string]string{
 	"-1s": "negative", "0.5ms": "finer", "36500d1ms": "too long", "99999999999999999999999w": "too long",
 }
 
-func TestParseDuration(t *testing.T) {
+func TestParse(t *testing.T) {
 	for text, want := range goodDurations {
-		if got, err := parseDuration(text); got != want || err != nil {
+		if got, err := Parse(text); got != want || err != nil {
 			t.Errorf("%q: got %v, %v; want %v", text, got, err, want)
 		}
 	}
 	for text, want := range badDurations {
-		if got, err := parseDuration(text); err == nil || !strings.Contains(err.Error(), want) {
+		if got, err := Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, %v; want %q", text, got, err, want)
 		}
 	}
@@ -42,14 +42,14 @@ func FuzzDuration(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		d, err := parseDuration(text)
+		d, err := Parse(text)
 		if err != nil {
 			return
 		}
 		if d < 0 || d > session.MaxTimeout {
 			t.Fatalf("%q gave %v", text, d)
 		}
-		if again, err := parseDuration(formatDuration(d)); again != d || err != nil {
+		if again, err := Parse(Format(d)); again != d || err != nil {
 			t.Fatalf("%q gave %v, which came back as %v, %v", text, d, again, err)
 		}
 		// The standard library reads fractions as floats, and may be a little off.

@@ -1,4 +1,5 @@
-package config
+// Package duration reads and writes durations as people type them.
+package duration
 
 import (
 	"errors"
@@ -43,9 +44,9 @@ func durationUnit(name string) (time.Duration, bool) {
 	}
 }
 
-// parseDuration reads "0", "30 min", "7d", "1.5h", "1h30m" and the like. The
+// Parse reads "0", "30 min", "7d", "1.5h", "1h30m" and the like. The
 // result is whole milliseconds, from zero to [session.MaxTimeout].
-func parseDuration(text string) (time.Duration, error) {
+func Parse(text string) (time.Duration, error) {
 	text = strings.Join(strings.Fields(text), " ")
 	switch {
 	case text == "" || len(text) > maxDurationSize:
@@ -64,7 +65,7 @@ func parseDuration(text string) (time.Duration, error) {
 	case err != nil:
 		return 0, err
 	case millis.Cmp(big.NewRat(session.MaxTimeout.Milliseconds(), 1)) > 0:
-		return 0, fmt.Errorf("too long; write at most %q", formatDuration(session.MaxTimeout))
+		return 0, fmt.Errorf("too long; write at most %q", Format(session.MaxTimeout))
 	case !millis.IsInt():
 		return 0, errors.New("finer than a millisecond; round it")
 	}
@@ -90,8 +91,8 @@ func sumDurationParts(text string) (*big.Rat, error) {
 	return total, nil
 }
 
-// formatDuration is the inverse of parseDuration.
-func formatDuration(d time.Duration) string {
+// Format is the inverse of Parse.
+func Format(d time.Duration) string {
 	if d == 0 {
 		return "0"
 	}
