@@ -42,7 +42,7 @@ func (h Holder) Split(setCookies []string) (held, passed []string) {
 type Stored struct {
 	Jar Jar
 	// Renewed says that a cookie got a new value, or its first. Backends do
-	// that when a user signs in.
+	// that when a user signs in. Blanking one, as they do at a logout, is no renewal.
 	Renewed bool
 	// Refused names the cookies that did not fit 50 cookies and 16 KiB. The jar
 	// keeps what it held before them.
@@ -77,7 +77,7 @@ func (h Holder) Store(j Jar, setCookies []string, r Request) Stored {
 	stored.Jar = jarOf(cookies)
 	stored.Renewed = slices.ContainsFunc(cookies, func(c held) bool {
 		known := slices.ContainsFunc(before, func(old held) bool { return c.replaces(old) && c.value == old.value })
-		return !known && (h.NoRotate == nil || !h.NoRotate(c.name))
+		return !known && unquote(c.value) != "" && (h.NoRotate == nil || !h.NoRotate(c.name))
 	})
 	return stored
 }

@@ -43,7 +43,7 @@ func TestRenewal(t *testing.T) {
 	h := Holder{NoRotate: func(name string) bool { return name == "clock" }}
 	jar := h.Store("", []string{"id=1"}, origin).Jar
 	for lines, want := range map[string]bool{
-		"id=1; Max-Age=60": false, "id=2": true, "other=1": true, "id=1; Path=/": true, "clock=1": false,
+		"id=1; Max-Age=60": false, "id=2": true, "other=1": true, "id=1; Path=/": true, "clock=1": false, "id=": false, `other=""`: false,
 		"id=deleted; Expires=Thu, 01 Jan 1970 00:00:01 GMT": false, "id=; Max-Age=0|id=1": false,
 	} {
 		if got := h.Store(jar, strings.Split(lines, "|"), origin); got.Renewed != want {
