@@ -1,0 +1,37 @@
+package cli
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"coatcheck/internal/config"
+)
+
+func checkCommand() *cobra.Command {
+	var flags sourceFlags
+	var show bool
+	cmd := &cobra.Command{
+		Use:   "check",
+		Short: "Validate a configuration",
+		Long:  "Validate a configuration without starting anything. Exits 0 if it is valid, and 1 with every error if not.",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			src := flags.source()
+			cfg, err := config.Load(src)
+			if err != nil {
+				return err
+			}
+			if show {
+				return cfg.Print(cmd.OutOrStdout())
+			}
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), cmp.Or(src.File, "the configuration"), "is valid")
+			return err
+		},
+	}
+	flags.addFile(cmd)
+	flags.addOverrides(cmd)
+	cmd.Flags().BoolVar(&show, "print", false, "show the effective settings, with secrets masked")
+	return cmd
+}

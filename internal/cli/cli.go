@@ -1,0 +1,55 @@
+// Package cli is coatcheck's commands.
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// Exit codes.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// usageError is a command line that a command itself finds fault with.
+type usageError struct{ error }
+
+// Main runs the command line and returns the exit code.
+func Main() int {
+	// Whatever we write holds sessions or keys, and is for this user alone.
+	syscall.Umask(0o077)
+
+	root, parsed := rootCommand(), false
+	root.PersistentPreRun = func(*cobra.Command, []string) { parsed = true }
+	cmd, err := root.ExecuteC()
+	if err == nil {
+		return 0
+	}
+	for line := range strings.Lines(strings.TrimSpace(err.Error()) + "\n") {
+		fmt.Fprint(os.Stderr, "coatcheck: ", line)
+	}
+	if _, misused := errors.AsType[usageError](err); misused || !parsed {
+		fmt.Fprintf(os.Stderr, "See '%s --help'.\n", cmd.CommandPath())
+		return exitUsage
+	}
+	return exitFailure
+}
+
+func rootCommand() *cobra.Command {
+	root := serveCommand()
+	root.Use = "coatcheck"
+	root.Long = "coatcheck is a reverse proxy that gives any HTTP backend server-side sessions.\nWith no command it serves."
+	root.Example = "  coatcheck demo\n" + root.Example
+	root.Version = version()
+	root.Args = nil // lets cobra suggest a command for a misspelt one
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.AddCommand(serveCommand(), demoCommand(), checkCommand(), secretCommand(), versionCommand())
+	return root
+}

@@ -1,0 +1,38 @@
+package cli
+
+import (
+	"cmp"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"coatcheck/internal/config"
+)
+
+const defaultFile = "config.toml"
+
+// sourceFlags are the flags that say where the configuration comes from.
+type sourceFlags struct{ file, listen, upstream string }
+
+func (f *sourceFlags) addFile(cmd *cobra.Command) {
+	cmd.Flags().StringVarP(&f.file, "config", "c", "", "configuration `file` (default $COATCHECK_CONFIG, then ./config.toml if there is one)")
+}
+
+func (f *sourceFlags) addOverrides(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.listen, "listen", "", "`address` to serve on, such as :8080 (overrides $COATCHECK_LISTEN and the file)")
+	cmd.Flags().StringVar(&f.upstream, "upstream", "", "the backend's `URL` (overrides $COATCHECK_UPSTREAM and the file)")
+}
+
+// source ranks flags over the environment over the file.
+func (f *sourceFlags) source() config.Source {
+	src := config.Source{
+		File:     cmp.Or(f.file, os.Getenv("COATCHECK_CONFIG")),
+		Listen:   cmp.Or(f.listen, os.Getenv("COATCHECK_LISTEN")),
+		Upstream: cmp.Or(f.upstream, os.Getenv("COATCHECK_UPSTREAM")),
+		DataDir:  os.Getenv("COATCHECK_DATA_DIR"),
+	}
+	if _, err := os.Lstat(defaultFile); src.File == "" && err == nil {
+		src.File = defaultFile
+	}
+	return src
+}

@@ -1,0 +1,92 @@
+// Package demo runs the real proxy between a small backend and a hook receiver.
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"time"
+
+	"coatcheck/internal/config"
+	"coatcheck/internal/logging"
+	"coatcheck/internal/secret"
+	"coatcheck/internal/server"
+)
+
+const settings = `
+[session]
+timeout = "1m"
+
+[store]
+type = "memory"
+
+[log]
+level = "warn"
+
+[[hook]]
+name = "demo"
+url = %q
+secret = %q
+events = ["session.created", "session.updated", "session.rotated", "session.destroyed"]
+`
+
+// Run serves until ctx ends. It prints the URL and the events to out, and logs
+// to errOut. An empty listen picks an address.
+func Run(ctx context.Context, listen string, out, errOut io.Writer) error {
+	hookSecret := secret.New()
+	receiver, err := newReceiver(hookSecret, out)
+	if err != nil {
+		return err
+	}
+	hookURL, stopReceiver, err := serveLocally(ctx, receiver)
+	if err != nil {
+		return err
+	}
+	defer stopReceiver()
+	backendURL, stopBackend, err := serveLocally(ctx, newBackend())
+	if err != nil {
+		return err
+	}
+	defer stopBackend()
+
+	src := config.Source{Listen: address(ctx, listen), Upstream: backendURL}
+	cfg, err := config.Parse("demo", fmt.Appendf(nil, settings, hookURL, hookSecret), src)
+	if err != nil {
+		return err
+	}
+	srv, err := server.New(ctx, cfg, logging.New(errOut, cfg.Log.Level, cfg.Log.Format))
+	if err != nil {
+		return err
+	}
+	_, _ = fmt.Fprintf(out, "Open http://%s/\nA session ends after a minute of idleness. Webhooks appear below. Ctrl-C stops.\n\n", srv.Addr())
+	return srv.Run(ctx)
+}
+
+// address keeps the demo on loopback unless a host is named.
+func address(ctx context.Context, listen string) string {
+	const usual, free = "127.0.0.1:8080", "127.0.0.1:0"
+	if strings.HasPrefix(listen, ":") {
+		return "127.0.0.1" + listen
+	}
+	if listen != "" {
+		return listen
+	}
+	probe, err := new(net.ListenConfig).Listen(ctx, "tcp", usual)
+	if err != nil || probe.Close() != nil {
+		return free
+	}
+	return usual
+}
+
+func serveLocally(ctx context.Context, handler http.Handler) (url string, stop func(), err error) {
+	socket, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", nil, err
+	}
+	srv := &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second}
+	go func() { _ = srv.Serve(socket) }() // it ends with stop
+	return "http://" + socket.Addr().String(), func() { _ = srv.Close() }, nil
+}

@@ -1,0 +1,63 @@
+package server
+
+import (
+	"context"
+	"fmt"
+	"maps"
+
+	"coatcheck/hooks"
+	"coatcheck/internal/config"
+	"coatcheck/session"
+)
+
+// app is the parts of an app that last across reloads.
+type app struct {
+	manager    *session.Manager
+	dispatcher *hooks.Dispatcher
+	started    bool
+}
+
+// buildApps returns the present apps and, not yet started, those that cfg adds.
+func (s *Server) buildApps(ctx context.Context, cfg *config.Config) (map[string]*app, error) {
+	apps := maps.Clone(s.apps)
+	for _, settings := range cfg.Apps {
+		if apps[settings.Name] != nil {
+			continue
+		}
+		a, err := s.newApp(ctx, settings)
+		if err != nil {
+			return nil, fmt.Errorf("app %s: %w", settings.Name, err)
+		}
+		apps[settings.Name] = a
+	}
+	return apps, nil
+}
+
+func (s *Server) newApp(ctx context.Context, settings config.App) (a *app, err error) {
+	store, a := s.store.app(settings.Name), &app{}
+	if a.manager, err = session.NewManager(ctx, store, s.sessionOptions(settings)); err != nil {
+		return nil, err
+	}
+	a.dispatcher, err = hooks.New(store, hooks.Options{App: settings.Name, Hooks: settings.Hooks, Logger: s.logger})
+	return a, err
+}
+
+func (s *Server) sessionOptions(settings config.App) session.Options {
+	settings.Session.Logger = s.logger.With().Str("app", settings.Name).Logger()
+	return settings.Session
+}
+
+// startApp does nothing if the app runs already. The caller holds s.mu.
+func (s *Server) startApp(a *app) {
+	if a.started {
+		return
+	}
+	a.started = true
+	s.dispatchers.start(a.dispatcher.Run)
+	s.managers.start(func(ctx context.Context) error {
+		if err := a.manager.Run(ctx); err != nil {
+			s.logger.Warn().Err(err).Msg("the last access times were not stored")
+		}
+		return nil
+	})
+}

@@ -1,0 +1,75 @@
+package server
+
+import (
+	"fmt"
+	"net"
+
+	"coatcheck/internal/certs"
+	"coatcheck/internal/config"
+)
+
+// front is the listeners that clients reach.
+type front struct {
+	plain *listener
+	// secure and certs are nil without TLS.
+	secure *listener
+	certs  *certs.Source
+	// renewal must stop before the listeners do, or ACME would take their ports.
+	renewal *workers
+}
+
+func (f *front) listeners() (all []*listener) {
+	for _, l := range []*listener{f.plain, f.secure} {
+		if l != nil {
+			all = append(all, l)
+		}
+	}
+	return all
+}
+
+func (f *front) close() {
+	for _, l := range f.listeners() {
+		l.close()
+	}
+}
+
+func (s *Server) listen(cfg *config.Config) (err error) {
+	f := &s.front
+	if f.plain, err = bind("listen", cfg.Listen, s.logger); err != nil {
+		return err
+	}
+	f.plain.handle(s.proxy)
+	if !cfg.TLS.Enabled() {
+		return nil
+	}
+	if f.secure, err = bind("tls.listen", cfg.TLS.Listen, s.logger); err != nil {
+		return err
+	}
+	host, _, _ := net.SplitHostPort(cfg.TLS.Listen)
+	f.certs, err = certs.New(certs.Options{
+		Domains: cfg.TLS.Domains, Email: cfg.TLS.Email, CA: cfg.TLS.CA, CARoot: cfg.TLS.CARoot,
+		CertFile: cfg.TLS.CertFile, KeyFile: cfg.TLS.KeyFile,
+		HTTPPort: f.plain.port(), HTTPSHost: host, HTTPSPort: f.secure.port(),
+		Storage: s.store.certificates, Logger: s.logger,
+	})
+	if err != nil {
+		return fmt.Errorf("tls: %w", err)
+	}
+	f.plain.handle(f.certs.Plain(s.proxy))
+	f.secure.handle(s.proxy)
+	f.secure.server.TLSConfig = f.certs.TLSConfig()
+	return nil
+}
+
+func (s *Server) serve() {
+	f := &s.front
+	for _, l := range f.listeners() {
+		s.services.start(l.serve)
+	}
+	line := s.logger.Info().Str("listen", f.plain.addr())
+	if f.secure != nil {
+		f.renewal.start(f.certs.Run)
+		line.Str("tls_listen", f.secure.addr())
+	}
+	line.Msg("ready")
+}

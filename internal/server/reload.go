@@ -1,0 +1,57 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"coatcheck/internal/config"
+)
+
+// Reload applies a new configuration, keeping sessions, connections and streams,
+// and logs what changed. It refuses one that changes what needs a restart.
+func (s *Server) Reload(ctx context.Context, next *config.Config) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.stopping.Load() {
+		return errors.New("the server is stopping")
+	}
+	changes := config.Diff(s.config, next)
+	if err := needsRestart(changes); err != nil {
+		return err
+	}
+	apps, err := s.buildApps(ctx, next)
+	if err != nil {
+		return err
+	}
+	if err := s.proxy.Reconfigure(s.proxyOptions(next, apps)); err != nil {
+		return err
+	}
+	// The loader has checked what the steps from here on could refuse.
+	for _, settings := range next.Apps {
+		a := apps[settings.Name]
+		err = errors.Join(err, a.dispatcher.Reconfigure(settings.Hooks), a.manager.Reconfigure(s.sessionOptions(settings)))
+		s.startApp(a)
+	}
+	s.config, s.apps = next, apps
+	for _, change := range changes {
+		s.logger.Info().Str("key", change.Key).Str("old", change.Old).Str("new", change.New).Msg("setting changed")
+	}
+	s.logger.Info().Int("changes", len(changes)).Msg("reloaded")
+	s.log.Set(next.Log.Level, next.Log.Format)
+	return err
+}
+
+func needsRestart(changes []config.Change) error {
+	var keys []string
+	for _, change := range changes {
+		if change.NeedsRestart {
+			keys = append(keys, change.Key)
+		}
+	}
+	if len(keys) == 0 {
+		return nil
+	}
+	return fmt.Errorf("a change of %s needs a restart", strings.Join(keys, ", "))
+}

@@ -1,0 +1,104 @@
+// Package server wires a configuration into a running coatcheck: the store, each
+// app's Manager and hooks, the proxy and the listeners.
+package server
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/rs/zerolog"
+
+	"coatcheck/internal/config"
+	"coatcheck/internal/logging"
+	"coatcheck/proxy"
+)
+
+// Server is made by [New], and must then be run, once.
+type Server struct {
+	log    *logging.Log
+	logger zerolog.Logger
+
+	store *store
+	proxy *proxy.Handler
+	front front
+	// stopping is set from the moment that a stop is asked for.
+	stopping atomic.Bool
+
+	// The background work stops in this order, as each feeds the next.
+	managers, dispatchers, services *workers
+	// failed gets the first error that the process cannot go on after.
+	failed chan error
+
+	// mu guards what a reload changes.
+	mu     sync.Mutex
+	config *config.Config
+	// apps keeps those that a reload has removed, so that their sessions still
+	// end and are announced.
+	apps map[string]*app
+}
+
+// New opens the store and binds the listeners. After an error, nothing is left open.
+func New(ctx context.Context, cfg *config.Config, log *logging.Log) (_ *Server, err error) {
+	s := &Server{log: log, logger: log.Logger(), config: cfg, apps: map[string]*app{}, failed: make(chan error, 1)}
+	s.managers, s.dispatchers, s.services = newWorkers(s.fail), newWorkers(s.fail), newWorkers(s.fail)
+	s.front.renewal = newWorkers(s.fail)
+	if s.store, err = openStore(ctx, cfg, s.logger); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			s.front.close()
+			err = errors.Join(err, s.store.close())
+		}
+	}()
+	if s.apps, err = s.buildApps(ctx, cfg); err != nil {
+		return nil, err
+	}
+	if s.proxy, err = proxy.New(s.proxyOptions(cfg, s.apps)); err != nil {
+		return nil, err
+	}
+	return s, s.listen(cfg)
+}
+
+// Addr returns the address of the plain listener.
+func (s *Server) Addr() string { return s.front.plain.addr() }
+
+// Run serves until ctx ends, and then stops in good order. It returns early,
+// with the cause, if the disk or a listener fails.
+func (s *Server) Run(ctx context.Context) error {
+	s.services.start(s.store.run)
+	s.mu.Lock()
+	for _, a := range s.apps {
+		s.startApp(a)
+	}
+	s.mu.Unlock()
+	s.serve()
+
+	select {
+	case <-ctx.Done():
+		return s.stop(context.WithoutCancel(ctx))
+	case err := <-s.failed:
+		return s.abort(err)
+	}
+}
+
+func (s *Server) fail(err error) {
+	select {
+	case s.failed <- err:
+	default:
+	}
+}
+
+func (s *Server) proxyOptions(cfg *config.Config, apps map[string]*app) proxy.Options {
+	opts := proxy.Options{TrustedProxies: cfg.TrustedProxies, Logger: s.logger}
+	for _, settings := range cfg.Apps {
+		settings.Proxy.Manager = apps[settings.Name].manager
+		opts.Apps = append(opts.Apps, settings.Proxy)
+	}
+	if cfg.Log.Access {
+		opts.Observe = s.logAccess
+	}
+	return opts
+}

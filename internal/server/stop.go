@@ -1,0 +1,96 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"coatcheck/internal/config"
+)
+
+const (
+	// minFarewell is the least time that the memory store's last events get,
+	// even if requests have used up the shutdown timeout.
+	minFarewell = 3 * time.Second
+	// abortGrace lets requests that met a fatal error get their error page.
+	abortGrace = time.Second
+)
+
+// stop finishes requests, and then the work that they have caused.
+func (s *Server) stop(ctx context.Context) error {
+	s.mu.Lock()
+	s.stopping.Store(true)
+	cfg := s.config
+	s.mu.Unlock()
+	s.logger.Info().Msg("stopping")
+	time.Sleep(cfg.DrainDelay)
+
+	start := time.Now()
+	if err := s.finishRequests(ctx, cfg.ShutdownTimeout); err != nil {
+		s.logger.Warn().Msg("requests were cut off at proxy.shutdown_timeout")
+	}
+	s.managers.stop()
+	if cfg.Store.Type == config.Memory {
+		s.farewell(ctx, max(cfg.ShutdownTimeout-time.Since(start), minFarewell))
+	}
+	s.dispatchers.stop()
+	s.services.stop()
+	var failure error
+	select {
+	case failure = <-s.failed:
+	default:
+		failure = s.store.close()
+	}
+	if failure == nil {
+		s.logger.Info().Msg("stopped")
+	}
+	return failure
+}
+
+// finishRequests waits without limit if timeout is zero.
+func (s *Server) finishRequests(ctx context.Context, timeout time.Duration) error {
+	if timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout)
+		defer cancel()
+	}
+	defer s.front.close()
+	s.front.renewal.stop()
+	s.proxy.CloseStreams()
+	var wg sync.WaitGroup
+	for _, l := range s.front.listeners() {
+		wg.Go(func() { l.shutdown(ctx) })
+	}
+	wg.Wait()
+	return s.proxy.Wait(ctx)
+}
+
+// farewell ends the sessions that the memory store is about to forget, and
+// delivers their events.
+func (s *Server) farewell(ctx context.Context, timeout time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	var wg sync.WaitGroup
+	for name, a := range s.apps {
+		wg.Go(func() {
+			if err := errors.Join(a.manager.Shutdown(ctx), a.dispatcher.Drain(ctx)); err != nil {
+				s.logger.Warn().Err(err).Str("app", name).Msg("not every event was delivered before the stop")
+			}
+		})
+	}
+	wg.Wait()
+}
+
+// abort stops after a fatal error. It waits for no background work, which may
+// be stuck on the disk; all that was acknowledged is stored already.
+func (s *Server) abort(cause error) error {
+	s.mu.Lock()
+	s.stopping.Store(true)
+	s.mu.Unlock()
+	_ = s.finishRequests(context.Background(), abortGrace)
+	for _, w := range []*workers{s.managers, s.dispatchers, s.services} {
+		w.cancel()
+	}
+	return cause
+}

@@ -1,0 +1,88 @@
+package test
+
+import (
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"coatcheck/internal/rig"
+)
+
+func TestDemo(t *testing.T) {
+	t.Parallel()
+	demo := rig.Spawn(t, rig.Command(t.TempDir(), rig.Binary(t), "demo", "--listen", ":0"))
+	url := strings.TrimSpace(strings.TrimPrefix(demo.Await("Open http://127.0.0.1:"), "Open "))
+	token := rig.Get(t, url).Token()
+	token = rig.Do(t, http.MethodPost, url+"login", "name=%3Cada%3E", rig.Cookie(token), "Content-Type: application/x-www-form-urlencoded").Token()
+	if page := rig.Get(t, url, rig.Cookie(token)).Body; !strings.Contains(page, "Hello, &lt;ada&gt;") || !strings.Contains(page, `"visits">2<`) {
+		t.Errorf("the page is %s", page)
+	}
+	rig.Do(t, http.MethodPost, url+"logout", "", rig.Cookie(token))
+	if line := demo.Await("session.destroyed"); !strings.Contains(line, "signature verified") || !strings.Contains(line, token[:32]) {
+		t.Errorf("the demo printed %s", line)
+	}
+	demo.Stop()
+}
+
+func TestFlagsAloneAndTheShippedFile(t *testing.T) {
+	t.Parallel()
+	backend, c := rig.NewBackend(t), rig.New(t, "")
+	shipped, err := os.ReadFile(filepath.Join(rig.Root(), "config.toml"))
+	rig.Check(t, err)
+	file := filepath.Join(c.Dir, "config.toml")
+
+	rig.Check(t, os.Remove(file))
+	c.Start("--upstream", backend.URL, "--listen", "127.0.0.1:0")
+	token := rig.Get(t, c.URL, rig.Say("Set: a=1")).Token()
+	c.Stop()
+
+	rig.Check(t, os.WriteFile(file, shipped, 0o600))
+	c.Program = []string{"env", "COATCHECK_UPSTREAM=" + backend.URL, "COATCHECK_LISTEN=overridden", rig.Binary(t)}
+	c.Start("serve", "--listen", "127.0.0.1:0")
+	if res := rig.Get(t, c.URL, rig.Cookie(token)); res.Data() != "a=1" {
+		t.Errorf("the backend saw %v", res.Seen.Header)
+	}
+}
+
+func TestCommands(t *testing.T) {
+	t.Parallel()
+	const good = "upstream = \"127.0.0.1:3000\"\n[[hook]]\nurl = \"http://127.0.0.1:9000/\"\nsecret = \"whsec_aHVzaGh1c2hodXNoaHVzaGh1c2hodXNoaHVzaGh1c2g=\"\n"
+	const bad = "upstream = \"127.0.0.1:3000\"\n[session]\ntimout = \"1m\"\nmax_lifetime = 30\n"
+	for _, c := range []struct {
+		config, args, want string
+		code               int
+	}{
+		{good, "check", `^config.toml is valid\n$`, 0},
+		{good, "check --print", `timeout = "30m`, 0},
+		{bad, "check", `(?s)config.toml:4: session.timout.*timeout.*config.toml:5: session.max_lifetime`, 1},
+		{bad, "serve", `config.toml:4: session.timout`, 1},
+		{"", "", `upstream`, 1},
+		{good, "-c missing.toml", `missing.toml`, 1},
+		{good, "secret", `^whsec_[A-Za-z0-9+/]{43}=\n$`, 0},
+		{good, "version", `^coatcheck \S+ go1\.`, 0},
+		{good, "completion bash", `bash completion`, 0},
+		{good, "chek", `(?s)unknown command.*check`, 2},
+		{good, "--port 80", `unknown flag`, 2},
+	} {
+		output, code := rig.New(t, c.config).Run(strings.Fields(c.args)...)
+		if code != c.code || !regexp.MustCompile(c.want).MatchString(output) || strings.Contains(output, "aHVzaG") {
+			t.Errorf("coatcheck %s exits with %d and prints %.500q; want %d and %s", c.args, code, output, c.code, c.want)
+		}
+	}
+}
+
+func TestAPortInUseAndALockedDirectorySaySoInOneLine(t *testing.T) {
+	s := newSite(t, "")
+	address := strings.TrimPrefix(s.URL, "http://")
+	for want, second := range map[string]*rig.Coatcheck{
+		"is locked: another process is using it": s.Coatcheck,
+		address + " is already in use":           rig.New(t, "listen = \""+address+"\"\n"+s.backend.Config()),
+	} {
+		if output, code := second.Run(); code != 1 || !strings.Contains(output, want) || strings.Count(output, "\n") != 1 {
+			t.Errorf("exit code %d with %q, want 1 with %q", code, output, want)
+		}
+	}
+}
