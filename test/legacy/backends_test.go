@@ -1,0 +1,66 @@
+// Package legacy puts the built binary in front of real backends, behind a real browser.
+package legacy
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"coatcheck/internal/rig"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
+
+// backend is a program that serves on a fixed port, and can be started again.
+type backend struct {
+	*rig.Process
+	port  int
+	start func()
+}
+
+func newBackend(t *testing.T, command func(port int) []string, env ...string) *backend {
+	t.Helper()
+	b := &backend{port: rig.FreePort(t)}
+	b.start = func() {
+		args := command(b.port)
+		cmd := rig.Command("", args[0], args[1:]...)
+		cmd.Env = append(cmd.Env, append(env, fmt.Sprint("PORT=", b.port))...)
+		b.Process = rig.Spawn(t, cmd)
+		rig.AwaitPort(t, b.port)
+	}
+	b.start()
+	return b
+}
+
+func (b *backend) url() string { return fmt.Sprint("http://127.0.0.1:", b.port) }
+
+// recipe returns a configuration of the manual's, pointed at b.
+func (b *backend) recipe(t *testing.T, heading string) string {
+	t.Helper()
+	return regexp.MustCompile(`upstream = ".*"`).ReplaceAllString(rig.Snippet(t, "existing-apps.md", heading), fmt.Sprintf("upstream = %q", b.url()))
+}
+
+func startTomcat(t *testing.T) *backend {
+	t.Helper()
+	const home = "/usr/share/tomcat10"
+	rig.Need(t, home+"/bin/bootstrap.jar", "tomcat10")
+	java, base := rig.Need(t, "java", "default-jdk-headless"), t.TempDir()
+	rig.Check(t, os.CopyFS(base, os.DirFS("testdata/tomcat")))
+	rig.Check(t, os.Symlink(home+"/etc/web.xml", filepath.Join(base, "conf", "web.xml")))
+	return newBackend(t, func(port int) []string {
+		return []string{
+			java, "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", home + "/bin/bootstrap.jar:" + home + "/bin/tomcat-juli.jar",
+			"-Dcatalina.home=" + home, "-Dcatalina.base=" + base, fmt.Sprint("-Dport=", port), "org.apache.catalina.startup.Bootstrap",
+		}
+	})
+}
+
+func startPHP(t *testing.T, root string) *backend {
+	t.Helper()
+	php, state := rig.Need(t, "php", "php-cli"), t.TempDir()
+	return newBackend(t, func(port int) []string {
+		return []string{php, "-d", "session.save_path=" + state, "-d", "sys_temp_dir=" + state, "-S", fmt.Sprint("127.0.0.1:", port), "-t", root}
+	})
+}

@@ -1,0 +1,1 @@
+<?php session_start(); ?><!doctype html><?= htmlspecialchars($_SESSION['user'] ?? '') ?>

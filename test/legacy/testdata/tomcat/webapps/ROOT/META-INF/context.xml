@@ -1,0 +1,1 @@
+<Context><Manager pathname="SESSIONS.ser"/></Context>

@@ -1,0 +1,1 @@
+<!doctype html><%= session.getAttribute("user") %>

@@ -1,0 +1,82 @@
+package test
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+
+	"coatcheck/internal/rig"
+)
+
+// endless repeats a text.
+type endless struct {
+	text string
+	at   int
+}
+
+func (e *endless) Read(p []byte) (n int, err error) {
+	n = copy(p, e.text[e.at:])
+	e.at = (e.at + n) % len(e.text)
+	return n, nil
+}
+
+func repeat(text string, size int64) io.Reader {
+	return io.LimitReader(&endless{text: strings.Repeat(text, 1+64<<10/len(text))}, size)
+}
+
+// peakMiB returns the most memory that a process has had resident.
+func peakMiB(t *testing.T, p *rig.Process) int {
+	t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	if err != nil {
+		rig.Missing(t, "measuring memory needs Linux's /proc")
+	}
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	kib, err := strconv.Atoi(strings.Fields(rest)[0])
+	rig.Check(t, err)
+	return kib >> 10
+}
+
+// startRelease runs the binary without the race detector, which multiplies memory.
+func startRelease(t *testing.T, config string) *rig.Coatcheck {
+	t.Helper()
+	c := rig.New(t, config)
+	c.Program = []string{rig.ReleaseBinary(t)}
+	c.Start()
+	return c
+}
+
+func TestLargeBodiesPassInFlatMemory(t *testing.T) {
+	const gib, pageSize, link = 1 << 30, 128 << 20, `<a href="/x">....</a> and on....`
+	backend := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		received, _ := io.Copy(io.Discard, r.Body)
+		w.Header().Set("Received", fmt.Sprint(received))
+		if r.URL.Path == "/file" {
+			w.Header().Set("Content-Length", fmt.Sprint(gib))
+			_, _ = io.Copy(w, repeat("x", gib))
+			return
+		}
+		w.Header().Set("Content-Type", "text/html")
+		_, _ = io.Copy(w, io.MultiReader(repeat(link, 1<<20), strings.NewReader("<script>"), repeat("x", pageSize)))
+	}))
+	defer backend.Close()
+	c := startRelease(t, fmt.Sprintf("upstream = %q\n[session]\nurl = \"rewrite\"\n", backend.URL))
+
+	rewritten := int64(1<<20/len(link)*(len(link)+len(";jsessionid=")+64) + len("<script>") + pageSize)
+	for path, sizes := range map[string][2]int64{"/file": {gib, gib}, "/page": {1, rewritten}} {
+		res, err := rig.Client.Post(c.URL+path, "application/octet-stream", repeat("x", sizes[0]))
+		rig.Check(t, err)
+		size, err := io.Copy(io.Discard, res.Body)
+		if res.Body.Close(); err != nil || size != sizes[1] || res.Header.Get("Received") != fmt.Sprint(sizes[0]) {
+			t.Errorf("%s: %s bytes up and %d down, %v; want %v", path, res.Header.Get("Received"), size, err, sizes)
+		}
+	}
+	if peak := peakMiB(t, c.Process); peak > 120 {
+		t.Errorf("the proxy took %d MiB", peak)
+	}
+}
