@@ -2,6 +2,7 @@ package diskstore
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -69,11 +70,8 @@ func (db *DB) findUnreadable() error {
 			needed = codec.KeyOf(sealedPart(key, value))
 			return db.codec.Reads(needed)
 		})
-		if err != nil {
+		if err := cmp.Or(err, db.codec.Require(needed)); err != nil {
 			return err
-		}
-		if !db.codec.Reads(needed) {
-			return fmt.Errorf("the data is encrypted with a key that is not configured (key id %s); put that key back in store.keys", needed)
 		}
 	}
 	return nil

@@ -40,6 +40,13 @@ type KeyID [8]byte
 
 func (id KeyID) String() string { return hex.EncodeToString(id[:]) }
 
+// ParseKeyID reads the form of [KeyID.String].
+func ParseKeyID(text string) (id KeyID) {
+	decoded, _ := hex.DecodeString(text) // a damaged id matches no key
+	copy(id[:], decoded)
+	return id
+}
+
 // Codec encodes with its first key, and decodes with any, or none.
 type Codec struct {
 	writer KeyID
@@ -74,6 +81,14 @@ func (c *Codec) Writer() KeyID { return c.writer }
 // Reads reports whether c has the key.
 func (c *Codec) Reads(id KeyID) bool { return id == KeyID{} || c.keys[id] != nil }
 
+// Require returns an error that names the mend if c lacks the key.
+func (c *Codec) Require(id KeyID) error {
+	if c.Reads(id) {
+		return nil
+	}
+	return fmt.Errorf("the data is encrypted with a key that is not configured (key id %s); put that key back in store.keys", id)
+}
+
 // KeyOf returns the key that a value is under.
 func KeyOf(value []byte) KeyID {
 	if len(value) < sealedHeader || value[1] != modeSealed {
@@ -89,6 +104,20 @@ func (c *Codec) Reseal(app string, id session.ID, value []byte) ([]byte, error) 
 		return nil, unreadable(err)
 	}
 	return c.seal(app, id, append(plain(len(body)), body...)), nil
+}
+
+// EncodeBytes returns the stored form of a value that belongs to no session.
+func (c *Codec) EncodeBytes(name string, value []byte) []byte {
+	return c.seal(name, session.ID{}, append(plain(len(value)), value...))
+}
+
+// DecodeBytes reads the form of [Codec.EncodeBytes].
+func (c *Codec) DecodeBytes(name string, value []byte) ([]byte, error) {
+	body, err := c.open(name, session.ID{}, value)
+	if err != nil {
+		return nil, unreadable(err)
+	}
+	return body, nil
 }
 
 // plain starts an unencrypted value, with room for a body.
