@@ -13,6 +13,7 @@ func TestSetAndClear(t *testing.T) {
 	for got, want := range map[string]string{
 		spec.Set("v", 0, false):        "S=v; Path=/app; Domain=example.com; HttpOnly; SameSite=Lax",
 		spec.Set("v", time.Hour, true): "S=v; Path=/app; Domain=example.com; Max-Age=3600; HttpOnly; Secure; SameSite=Lax",
+		spec.Set("v", 1, false):        "S=v; Path=/app; Domain=example.com; Max-Age=1; HttpOnly; SameSite=Lax",
 		spec.Clear(false):              "S=; Path=/app; Domain=example.com; Expires=Thu, 01 Jan 1970 00:00:00 GMT; Max-Age=0; HttpOnly; SameSite=Lax",
 		Spec{Name: "S", Secure: SecureNever, ScriptAccess: true, SameSite: SameSiteUnset}.Set("v", 0, true): "S=v",
 		Spec{Name: "S", SameSite: SameSiteNone, Partitioned: true}.Set("v", 0, false):                       "S=v; HttpOnly; Secure; SameSite=None; Partitioned",
@@ -27,6 +28,7 @@ func TestSetAndClear(t *testing.T) {
 func TestValidate(t *testing.T) {
 	for spec, valid := range map[Spec]bool{
 		{Name: "__Host-S", Path: "/"}: true, {Name: "S", Domain: ".example.com"}: true,
+		{Name: "S", Secure: 9}: false, {Name: "S", SameSite: 9}: false, {Name: "S", Partitioned: true, Secure: SecureNever}: false,
 		{}: false, {Name: "a b"}: false, {Name: "S", Path: "app"}: false, {Name: "S", Path: "/a;b"}: false, {Name: "S", Domain: "a b"}: false,
 		{Name: "__host-S", Path: "/app"}: false, {Name: "__Host-S", Path: "/", Domain: "example.com"}: false,
 		{Name: "__Secure-S", Secure: SecureNever}: false, {Name: "S", SameSite: SameSiteNone, Secure: SecureNever}: false,
@@ -101,4 +103,51 @@ func FuzzTakeParam(f *testing.F) {
 			t.Fatalf("%q gives %q and %q", segments, rest, value)
 		}
 	})
+}
+
+func TestCovers(t *testing.T) {
+	for paths, want := range map[[2]string]bool{
+		{"/app", "/app"}: true, {"/app", "/app/x"}: true, {"/app/", "/app/x"}: true, {"/", ""}: true,
+		{"/app", "/apple"}: false, {"/app/", "/app"}: false, {"/app", "/App"}: false,
+	} {
+		if got := (Spec{Path: paths[0]}).Covers(paths[1]); got != want {
+			t.Errorf("%q: %v", paths, got)
+		}
+	}
+}
+
+func TestTakeDropsDisguisedCopies(t *testing.T) {
+	drop := func(name string) bool { return name == "ID" || name == "my.id" }
+	for line, dropped := range map[string]bool{
+		"ID[]=1": true, "ID[a]=1": true, "+ID=1": true, "%20ID=1": true, "ID%00x=1": true, "=ID=1": true, "my%2Eid=1": true,
+		"ID[=1": false, "a[ID]=1": false, "ID.x=1": false, "a=ID": false,
+	} {
+		if _, rest := Take([]string{line}, "S", drop); (rest == nil) != dropped {
+			t.Errorf("%s leaves %q", line, rest)
+		}
+	}
+}
+
+func TestStripParamKeepsWhereAReferenceLeads(t *testing.T) {
+	for ref, want := range map[string]string{
+		"http://u;p=1@h/a;p=2": "http://u;p=1@h/a", "//u;p=1@h": "//u;p=1@h", "http://h/;p=1/a": "http://h//a",
+		"/;p=1/h": "/.//h", ";p=1/a": ".//a", ";p=1?q": "./?q",
+	} {
+		if got := StripParam(ref, "p"); got != want {
+			t.Errorf("%s became %s, want %s", ref, got, want)
+		}
+	}
+}
+
+func BenchmarkTake(b *testing.B) {
+	lines := []string{"_ga=GA1.2.3.4; theme=dark; S=" + strings.Repeat("a", 64) + "; lang=en; consent=yes"}
+	for b.Loop() {
+		Take(lines, "S", isHeld)
+	}
+}
+
+func BenchmarkTakeParamAbsent(b *testing.B) {
+	for b.Loop() {
+		TakeParam("/app/catalog;v=1/item", "jsessionid")
+	}
 }

@@ -1,7 +1,6 @@
 package cookie
 
 import (
-	"html"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,8 +12,12 @@ var linkAttributes = map[string]string{
 	"frame": "src", "iframe": "src", "meta": "content", "base": "href",
 }
 
-// maxBases bounds the bases that a link is checked against.
-const maxBases = 8
+const (
+	// maxBases bounds the bases that a link is checked against.
+	maxBases = 8
+	// maxLinkedBytes bounds the links that are kept to judge a late base by.
+	maxLinkedBytes = 4 << 10
+)
 
 // document edits the tags of one page.
 type document struct {
@@ -24,27 +27,40 @@ type document struct {
 	// elements that may or may not count, such as one in noscript.
 	bases []place
 	based bool
-	// linked is set once a token has been written.
-	linked bool
+	// linked are the first links that got a token, less query and fragment.
+	// linkedBytes counts them all.
+	linked      []string
+	linkedBytes int
 }
 
 // noteBase takes in a base element. If it would carry links that have been sent
 // already out of the app, it reports that the element must be overruled.
 func (d *document) noteBase(tag string, doubtful bool) (overrule bool) {
 	_, attributes, _ := scanTag(tag)
-	i := slices.IndexFunc(attributes, func(a attribute) bool { return a.name == "href" })
-	if d.based || i < 0 {
+	a, ok := firstNamed(attributes, "href")
+	if d.based || !ok {
 		return false
 	}
-	_, href, _ := cutBlanks(html.UnescapeString(tag[attributes[i].start:attributes[i].end]))
+	_, href, _ := cutBlanks(readValue(d.editValue(tag[a.start:a.end], d.withoutTokens)).plain)
 	head, _ := cutTail(href)
-	target := resolve(d.Page, d.home(), readings(head)[0])
-	if d.linked && (!target.local || !d.SameApp(target.path)) {
+	var target place
+	if places := destinations(d.Page, d.home(), head); len(places) == 1 {
+		target = places[0]
+	}
+	if d.misleads(target) {
 		d.based = !doubtful
 		return true
 	}
 	d.addBase(target, doubtful)
 	return false
+}
+
+// misleads reports whether a base may take a token that has gone out elsewhere.
+func (d *document) misleads(base place) bool {
+	if d.linkedBytes > maxLinkedBytes {
+		return !base.local || directory(base.path) != directory(d.home().path)
+	}
+	return slices.ContainsFunc(d.linked, func(head string) bool { return !d.staysInApp(head, []place{base}) })
 }
 
 func (d *document) addBase(target place, doubtful bool) {
@@ -61,65 +77,70 @@ func (d *document) addBase(target place, doubtful bool) {
 // edit returns a start tag with its link rewritten.
 func (d *document) edit(tag string) string {
 	name, attributes, _ := scanTag(tag)
-	i := slices.IndexFunc(attributes, func(a attribute) bool { return a.name == linkAttributes[name] })
-	if i < 0 {
+	a, ok := firstNamed(attributes, linkAttributes[name])
+	if !ok {
 		return tag
 	}
-	a := attributes[i]
+	change := d.follow
 	switch name {
 	case "base":
-		return tag[:a.start] + d.withoutTokens(tag[a.start:a.end]) + tag[a.end:]
+		change = d.withoutTokens
 	case "meta":
-		isRefresh := func(a attribute) bool {
-			return a.name == "http-equiv" && strings.EqualFold(tag[a.start:a.end], "refresh")
-		}
-		match := refreshURL.FindStringSubmatchIndex(tag[a.start:a.end])
-		if match == nil || !slices.ContainsFunc(attributes, isRefresh) {
+		kind, _ := firstNamed(attributes, "http-equiv")
+		if !strings.EqualFold(readValue(tag[kind.start:kind.end]).plain, "refresh") {
 			return tag
 		}
-		a.start, a.end = a.start+match[2], a.start+match[3]
+		change = d.refresh
 	}
-	return tag[:a.start] + d.editValue(tag[a.start:a.end]) + tag[a.end:]
+	return tag[:a.start] + d.editValue(tag[a.start:a.end], change) + tag[a.end:]
 }
 
-// refreshURL matches no target that starts with a character reference, which
-// could be a quote.
-var refreshURL = regexp.MustCompile(`(?i)^[\s\d.]+[;,]\s*url\s*=\s*['"]?([^'"&][^'"]*)['"]?\s*$`)
+// follow is [Linker.Link] under the page's bases.
+func (d *document) follow(ref string) string {
+	linked := d.link(ref, d.bases)
+	_, core, _ := cutBlanks(linked)
+	if head, _ := cutTail(core); d.Token != "" && strings.Contains(head, d.Token) {
+		if d.linkedBytes += len(head); d.linkedBytes <= maxLinkedBytes {
+			bare, _ := TakeParam(head, d.Param)
+			d.linked = append(d.linked, strings.Clone(bare))
+		}
+	}
+	return linked
+}
 
-// editValue rewrites a link in its raw form, in which character references must
-// stay as they are.
-func (d *document) editValue(raw string) string {
-	plain := html.UnescapeString(raw)
-	want := d.link(plain, d.bases)
-	if want == plain {
+// refreshStart matches a refresh up to its target, and captures an opening quote.
+var refreshStart = regexp.MustCompile(`(?i)^\s*[\d.]+(?:\s*[;,]|\s)\s*(?:url\s*=\s*)?(['"]?)`)
+
+// refresh rewrites the target in the content of a meta element.
+func (d *document) refresh(content string) string {
+	match := refreshStart.FindStringSubmatch(content)
+	if match == nil {
+		return d.withoutTokens(content)
+	}
+	start := len(match[0])
+	end := skipUntil(content, start, match[1])
+	return content[:start] + d.follow(content[start:end]) + content[end:]
+}
+
+// editValue applies change to what a browser reads in a raw value, and keeps its
+// character references as they are.
+func (d *document) editValue(raw string, change func(plain string) string) string {
+	v := readValue(raw)
+	want := change(v.plain)
+	if want == v.plain {
 		return raw
 	}
-	for _, candidate := range d.rawForms(raw, plain, want) {
-		if html.UnescapeString(candidate) == want {
-			d.linked = d.linked || strings.Contains(want, d.Token)
-			return candidate
+	edited, ok := v.editedTo(want)
+	if !ok {
+		edited = d.withoutTokens(raw)
+		for _, token := range d.tokens() { // one behind references must go too
+			if !strings.Contains(want, token) {
+				edited = strings.ReplaceAll(edited, token, "")
+			}
 		}
 	}
-	return d.withoutTokens(raw)
-}
-
-// rawForms guesses at raw forms of want. If references hide the link's structure,
-// the second makes the same edit at the place where the decoded texts differ.
-func (d *document) rawForms(raw, plain, want string) []string {
-	forms := []string{d.link(raw, d.bases)}
-	if raw == plain {
-		return forms
+	if edited == "" {
+		return "#" // with no quotes, an empty value would swallow the next attribute
 	}
-	_, core, trail := cutBlanks(plain)
-	head, tail := cutTail(core)
-	added, ok := strings.CutPrefix(strings.TrimSuffix(want, tail+trail), strings.TrimSuffix(plain, tail+trail))
-	for end := 0; ok && end <= len(raw) && end <= maxReferenceScan; end++ {
-		if (end == len(raw) || strings.IndexByte("?#& \t\n", raw[end]) >= 0) && strings.HasSuffix(html.UnescapeString(raw[:end]), head) {
-			return append(forms, raw[:end]+added+raw[end:])
-		}
-	}
-	return forms
+	return edited
 }
-
-// maxReferenceScan bounds the search for the end of a path with references in it.
-const maxReferenceScan = 4096

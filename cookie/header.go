@@ -11,10 +11,10 @@ const maxValues = 8
 // Take reads Cookie header lines. values are the first 8 non-empty ones of the
 // named cookie, unquoted. rest is the lines without that cookie, and without any
 // that a backend might take for one that drop picks; the others keep every byte.
-// drop may be nil.
+// drop may be nil. It should ignore letter case, as ASP.NET does.
 func Take(lines []string, name string, drop func(name string) bool) (values, rest []string) {
 	for _, line := range lines {
-		var kept []string
+		kept := make([]string, 0, 32) // stays on the stack for all but crowded lines
 		changed := false
 		for pair := range strings.SplitSeq(line, ";") {
 			pairName, value, _ := strings.Cut(pair, "=")
@@ -39,8 +39,9 @@ func Take(lines []string, name string, drop func(name string) bool) (values, res
 }
 
 // passesFor reports whether some parser would find a picked cookie in pair. Old
-// ones also split at commas and blanks, and PHP decodes and mangles names.
+// ones also split at commas and blanks, or skip a leading =.
 func passesFor(pair string, picked func(name string) bool) bool {
+	pair = strings.TrimLeft(pair, "= \t")
 	for first := true; ; first = false {
 		name, rest, found := strings.Cut(pair, "=")
 		if !found && !first {
@@ -50,7 +51,7 @@ func passesFor(pair string, picked func(name string) bool) bool {
 		if last := strings.LastIndexAny(name, ", \t\"'"); last >= 0 && picked(name[last+1:]) {
 			return true
 		}
-		if first && (picked(name) || strings.ContainsAny(name, "%+. [") && picked(asPHPReads(name))) {
+		if first && (picked(name) || passesMangled(name, picked)) {
 			return true
 		}
 		pair = rest
@@ -59,11 +60,22 @@ func passesFor(pair string, picked func(name string) bool) bool {
 
 var phpName = strings.NewReplacer(".", "_", " ", "_", "[", "_")
 
-func asPHPReads(name string) string {
-	if decoded, err := url.QueryUnescape(name); err == nil {
-		name = decoded
+// passesMangled covers parsers that decode names, and PHP, which also cuts them
+// at a NUL or an array's index and turns some characters into underscores.
+func passesMangled(name string, picked func(name string) bool) bool {
+	if !strings.ContainsAny(name, "%+. [") {
+		return false
 	}
-	return phpName.Replace(name)
+	if decoded, err := url.QueryUnescape(name); err == nil && decoded != name {
+		name, _, _ = strings.Cut(strings.TrimLeft(decoded, " "), "\x00")
+		if picked(name) {
+			return true
+		}
+	}
+	if array, index, _ := strings.Cut(name, "["); strings.Contains(index, "]") {
+		name = array
+	}
+	return picked(phpName.Replace(name))
 }
 
 func trimBlanks(s string) string { return strings.Trim(s, " \t") }

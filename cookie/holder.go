@@ -50,6 +50,10 @@ type Stored struct {
 }
 
 // Store applies Set-Cookie lines to a jar as a browser would, by RFC 6265.
+//
+// So a cookie whose Domain does not cover the request's host is ignored, as it
+// would be without the jar. Public suffixes are not checked, since a jar serves
+// only one app. Expired cookies are purged; if nothing changed, the result equals j.
 func (h Holder) Store(j Jar, setCookies []string, r Request) Stored {
 	var stored Stored
 	before := slices.DeleteFunc(slices.Collect(j.all()), func(c held) bool { return c.expired(r.Now) })

@@ -3,6 +3,7 @@ package cookie
 import (
 	"bytes"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -11,7 +12,7 @@ import (
 
 const (
 	chunkSize = 32 << 10
-	// maxToken is the most of one tag, comment or script that is held back. A
+	// maxToken is the most of one tag, comment or script that is kept. A
 	// longer one passes unedited, and rewriting goes on after it.
 	maxToken = 64 << 10
 	// overrulingBase leaves a page's base at its own URL, as the first base wins.
@@ -22,16 +23,24 @@ var (
 	// rawElements are those whose content the tokenizer takes for text, less
 	// noscript, whose links matter to the very browsers that need them rewritten.
 	rawElements = []string{"iframe", "noembed", "noframes", "plaintext", "script", "style", "textarea", "title", "xmp"}
-	// asideElements are those in which a base element may have no effect.
-	asideElements = []string{"template", "noscript", "svg", "math", "select"}
+	// asideElements are those from which on the tokenizer alone cannot tell which
+	// base element counts: browsers ignore, move or find one by rules of the tree.
+	asideElements = []string{"template", "noscript", "svg", "math", "select", "table", "frameset"}
+	// maskingElements are those among them in which browsers may even see a tag
+	// where the tokenizer sees text, a comment or an attribute.
+	maskingElements = []string{"noscript", "svg", "math", "select", "frameset"}
+	scriptTag       = regexp.MustCompile(`(?i)<script`)
+	baseTag         = regexp.MustCompile(`(?i)<base[\s/]`)
 )
 
 // HTML returns body with [Linker.Link] applied to its links, forms, frames and
 // refreshes, honouring a base element. It streams, in constant memory, and
 // changes no other byte in any ASCII-compatible charset, however broken the page.
 //
-// There is one exception. A base element applies to earlier links too, so if a
-// foreign one comes after links have gone out, an empty one is put before it.
+// There is one exception. A base element applies to earlier links too, so if one
+// would take links that have gone out away from the app, an empty one is put
+// before it. That cannot be done for a base that a script adds, or that is
+// disguised as text in svg, math or noscript; the latter stops further tokens.
 func (l Linker) HTML(body io.Reader) io.Reader {
 	return &rewriter{source: body, document: document{Linker: l, bases: []place{l.home()}}}
 }
@@ -45,8 +54,9 @@ type rewriter struct {
 	// for output: they only bring the next tokenizer into the right state.
 	pending []byte
 	sent    int
-	// asides counts the open [asideElements].
-	asides int
+	// aside and masked say that one of [asideElements] and [maskingElements] has
+	// begun. Only a tree could tell where it ends.
+	aside, masked bool
 
 	input  []byte
 	output bytes.Buffer
@@ -122,6 +132,14 @@ func (r *rewriter) tokenize(input []byte) (tags []span, finished int, rawElement
 			return tags, finished, rawElement
 		}
 		tag := span{start: finished, end: finished + len(z.Raw())}
+		if kind == html.TextToken {
+			if rawElement == "script" && bytes.Contains(z.Raw(), []byte("<!--")) && scriptTag.Match(z.Raw()) {
+				r.aside, r.masked = true, true // the tokenizer can end such a script before browsers do
+			}
+			r.noteMaskedBase(input[tag.start:tag.end])
+		} else {
+			r.noteMaskedBase(input[tag.start+1 : tag.end])
+		}
 		if finished = tag.end; kind != html.StartTagToken && kind != html.SelfClosingTagToken && kind != html.EndTagToken {
 			continue
 		}
@@ -132,42 +150,46 @@ func (r *rewriter) tokenize(input []byte) (tags []span, finished int, rawElement
 		} else {
 			z.NextIsNotRawText()
 		}
-		r.countAside(kind, name)
+		r.aside = r.aside || slices.Contains(asideElements, name)
+		r.masked = r.masked || slices.Contains(maskingElements, name)
 		if kind != html.EndTagToken && linkAttributes[name] != "" && tag.start >= r.sent {
-			tag.overruled = name == "base" && r.document.noteBase(string(input[tag.start:tag.end]), r.asides > 0)
+			tag.overruled = name == "base" && r.document.noteBase(string(input[tag.start:tag.end]), r.aside)
 			tags = append(tags, tag)
 		}
 	}
 }
 
-func (r *rewriter) countAside(kind html.TokenType, name string) {
-	switch {
-	case !slices.Contains(asideElements, name):
-	case kind == html.EndTagToken:
-		r.asides = max(r.asides-1, 0)
-	default:
-		r.asides++
+// noteMaskedBase looks for a base element inside a token.
+func (r *rewriter) noteMaskedBase(inside []byte) {
+	if r.masked && !r.document.based && bytes.IndexByte(inside, '<') >= 0 && baseTag.Match(inside) {
+		r.document.addBase(place{}, true)
 	}
 }
 
-// holdBack keeps what the next tokenizer must see of an unfinished token.
+// holdBack keeps what the next tokenizer must see of an unfinished token. Only
+// what may become a start tag is kept from the output too.
 func (r *rewriter) holdBack(rest []byte, rawElement string) {
-	var opener string
-	if rawElement != "" {
-		opener = "<" + rawElement + ">"
-	}
 	switch {
 	case rawElement == "" && !startsMarkup(rest):
 		text := len(bytes.TrimSuffix(rest, []byte("<")))
 		r.send(rest, text)
 		rest, r.sent = rest[text:], 0
 	case len(rest) > maxToken:
-		if name, _, _ := scanTag(string(rest[:16])); name == "base" && rawElement == "" {
+		if name, _, _ := scanTag(string(rest[:16])); rest[0] == '<' && name == "base" && rawElement == "" {
 			r.distrustBase()
+		} else if name == "/"+rawElement && rest[0] == '<' {
+			rawElement = ""
 		}
+		r.noteMaskedBase(rest)
 		r.send(rest, len(rest))
 		rest = resumption(rest, rawElement)
 		r.sent = len(rest)
+	case rawElement != "" || rest[1] == '!':
+		r.send(rest, len(rest))
+	}
+	var opener string
+	if rawElement != "" {
+		opener = "<" + rawElement + ">"
 	}
 	r.pending = append(append(r.pending[:0], opener...), rest...)
 	r.sent += len(opener)
@@ -175,7 +197,10 @@ func (r *rewriter) holdBack(rest []byte, rawElement string) {
 
 // distrustBase deals with a base element that is too long to read.
 func (r *rewriter) distrustBase() {
-	if r.document.linked && r.sent == 0 {
+	if r.document.based {
+		return
+	}
+	if r.sent == 0 && r.document.misleads(place{}) {
 		r.output.WriteString(overrulingBase)
 	}
 	r.document.addBase(place{}, true)
@@ -185,16 +210,45 @@ func startsMarkup(text []byte) bool {
 	return len(text) > 1 && text[0] == '<' && ('a' <= text[1]|0x20 && text[1]|0x20 <= 'z' || strings.IndexByte("/!?", text[1]) >= 0)
 }
 
+// cutMarker matches what may be the first part of <!--, --> or a tag's name.
+var cutMarker = regexp.MustCompile(`(?:<[!/A-Za-z-]*|--!?|-)$`)
+
 // resumption returns a short stand-in for the start of a giant token.
 func resumption(token []byte, rawElement string) []byte {
+	marker := cutMarker.Find(token[len(token)-len("</plaintext>"):])
 	switch {
+	case rawElement == "script":
+		return append([]byte(scriptOpener(token, marker)), marker...)
 	case rawElement != "":
-		return token[len(token)-len("</plaintext>"):] // it may hold a part of the end tag
+		return marker
 	case bytes.HasPrefix(token, []byte("<!--")):
-		return slices.Concat([]byte("<!--x"), token[len(token)-len("--!"):])
+		return slices.Concat([]byte("<!--x"), token[len(token)-len("<base"):])
 	case token[1] == '!' || token[1] == '?':
-		return []byte("<?")
+		return slices.Concat([]byte("<?"), marker)
 	}
 	_, _, open := scanTag(string(token))
+	if strings.HasSuffix(open, `"`) || strings.HasSuffix(open, "'") {
+		open += string(marker)
+	}
 	return []byte(open)
+}
+
+// scriptOpener returns a short script in the same state as an unfinished one:
+// after <!-- and <script>, an end tag does not end it. marker will follow.
+func scriptOpener(script, marker []byte) string {
+	endsWith := func(probe string) bool {
+		z := html.NewTokenizer(io.MultiReader(strings.NewReader("<script>"), bytes.NewReader(script), strings.NewReader(probe)))
+		z.Next() // the start tag
+		z.Next() // the text
+		return z.Next() == html.EndTagToken
+	}
+	switch {
+	case !bytes.Contains(script, []byte("<!--")) || endsWith("x<script></script>"):
+		return "x"
+	case !endsWith("x</script>"):
+		return "<!--<script>x"
+	case bytes.HasPrefix(marker, []byte("<!--")):
+		return "x" // the tokenizer takes a second <!-- for the end of the first
+	}
+	return "<!--x"
 }

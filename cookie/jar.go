@@ -28,8 +28,10 @@ type Request struct {
 
 func (r Request) hostName() string {
 	host := r.Host
-	if name, _, err := net.SplitHostPort(host); err == nil {
-		host = name
+	if strings.Contains(host, ":") { // spares the allocation of an error
+		if name, _, err := net.SplitHostPort(host); err == nil {
+			host = name
+		}
 	}
 	return strings.ToLower(strings.Trim(host, "[]."))
 }
@@ -87,50 +89,16 @@ func jarOf(cookies []held) Jar {
 // attributes play no part: these cookies never leave the operator's side, and the
 // session cookie's own attributes decide whether the jar is opened at all.
 func (j Jar) Header(r Request) string {
-	var header []byte
+	header := make([]byte, 0, 512)
 	host := r.hostName()
 	for c := range j.all() {
 		if c.expired(r.Now) || !c.sentTo(host) || !pathMatches(r.Path, c.path) {
 			continue
 		}
-		if header != nil {
+		if len(header) > 0 {
 			header = append(header, "; "...)
 		}
 		header = append(append(append(header, c.name...), '='), c.value...)
 	}
 	return string(header)
-}
-
-// Scrub removes the held ids that a backend wrote into a redirect: as a path
-// parameter, as a query parameter with the cookie's name, or in ASP.NET's /(S(…)).
-func (j Jar) Scrub(location string) string {
-	for c := range j.all() {
-		if c.value != "" && strings.Contains(location, c.value) {
-			location = c.scrub(location)
-		}
-	}
-	return location
-}
-
-func (c held) scrub(location string) string {
-	isID := func(name, value string) bool { return value == c.value && strings.EqualFold(name, c.name) }
-	head, tail := cutTail(location)
-	head = removeParams(head, func(name, value string) bool {
-		return isID(name, value) || value == c.value && strings.EqualFold(name, "jsessionid")
-	})
-	head = strings.Replace(head, "/(S("+c.value+"))", "", 1)
-	query, fragment, hasFragment := strings.Cut(tail, "#")
-	if query != "" {
-		pairs := slices.DeleteFunc(strings.Split(query[1:], "&"), func(pair string) bool {
-			name, value, _ := strings.Cut(pair, "=")
-			return isID(name, value)
-		})
-		if len(pairs) > 0 {
-			head += "?" + strings.Join(pairs, "&")
-		}
-	}
-	if hasFragment {
-		head += "#" + fragment
-	}
-	return head
 }

@@ -75,14 +75,52 @@ func TestDates(t *testing.T) {
 }
 
 func TestScrub(t *testing.T) {
-	jar := Holder{}.Store("", []string{"SID=abc123", "n=1"}, origin).Jar
+	jar := Holder{}.Store("", []string{"SID=abcd1234", "n=1", `Q="quoted12"`, "C=abcd%2C1234"}, origin).Jar
 	for location, want := range map[string]string{
-		"/a;jsessionid=abc123?x=1": "/a?x=1", "/a?SID=abc123#top": "/a#top", "/a?x=1&sid=abc123&y=1": "/a?x=1&y=1",
-		"http://h/(S(abc123))/a": "http://h/a", "/1;v=1?state=abc123&page=1": "/1;v=1?state=abc123&page=1",
+		"/a;jsessionid=abcd1234?x=1": "/a?x=1", "/a?SID=abcd1234#top": "/a#top", "/a?x=1&sid=abcd1234&y=1": "/a?x=1&y=1",
+		"http://h/(S(abcd1234))/a": "http://h/a", "/(X(1)S(abcd1234))/a": "/(X(1))/a", "/a?Q=quoted12&C=abcd,1234": "/a",
+		"/1;v=1?state=abcd1234&page=1": "/1;v=1?state=abcd1234&page=1", "/a;n=1?n=1": "/a;n=1?n=1",
+		// What is left must lead to the same place.
+		"/;jsessionid=abcd1234/evil.test": "/.//evil.test", "/(S(abcd1234))//evil.test": "/.//evil.test",
+		"/(S(abcd1234))": "/.", "?SID=abcd1234": "?",
 	} {
 		if got := jar.Scrub(location); got != want {
 			t.Errorf("%s became %s, want %s", location, got, want)
 		}
+	}
+}
+
+func FuzzScrub(f *testing.F) {
+	f.Add("http://h/(S(x))/a;b=1", "c=1&d#e")
+	jar := Holder{}.Store("", []string{"SID=abcd1234"}, origin).Jar
+	f.Fuzz(func(t *testing.T, head, tail string) {
+		if strings.ContainsAny(head, "?#") || strings.Contains(strings.ToLower(head+tail), "id=") || strings.Contains(head, "abcd1234") {
+			return
+		}
+		want := head + "x/x?" + tail
+		for _, location := range []string{want, head + "x/x;jsessionid=abcd1234?SID=abcd1234&" + tail} {
+			if got := jar.Scrub(location); got != want {
+				t.Fatalf("%q became %q", location, got)
+			}
+		}
+	})
+}
+
+func FuzzDate(f *testing.F) {
+	f.Add("Friday, 02-Jan-26 12:00:00 GMT")
+	f.Fuzz(func(t *testing.T, text string) {
+		if date, ok := parseDate(text); ok {
+			if again, ok := parseDate(date.Format(time.RFC1123)); !ok || !again.Equal(date) {
+				t.Fatalf("%q is %v, and that is %v", text, date, again)
+			}
+		}
+	})
+}
+
+func BenchmarkHeader(b *testing.B) {
+	jar := Holder{}.Store("", []string{"JSESSIONID=" + strings.Repeat("A", 32), "lang=en; Path=/"}, origin).Jar
+	for b.Loop() {
+		jar.Header(Request{Host: "shop.example.com", Path: "/app/cart", Now: noon})
 	}
 }
 

@@ -2,6 +2,7 @@ package cookie
 
 import (
 	"net/url"
+	"slices"
 	"strings"
 )
 
@@ -53,8 +54,8 @@ func (l Linker) link(ref string, bases []place) string {
 
 func (l Linker) staysInApp(head string, bases []place) bool {
 	for _, base := range bases {
-		for _, reading := range readings(head) {
-			if target := resolve(l.Page, base, reading); !target.local || !l.SameApp(target.path) {
+		for _, target := range destinations(l.Page, base, head) {
+			if !target.local || !l.SameApp(target.path) {
 				return false
 			}
 		}
@@ -71,13 +72,36 @@ func needsSlash(head string) bool {
 	return dots(head[strings.LastIndexByte(head, '/')+1:]) > 0
 }
 
+func (l Linker) tokens() []string {
+	return slices.DeleteFunc(append([]string{l.Token}, l.Old...), func(token string) bool { return token == "" })
+}
+
+// withoutTokens also looks in the query, where a page may name itself: ?back=/a;p=token.
 func (l Linker) withoutTokens(ref string) string {
-	for _, token := range append([]string{l.Token}, l.Old...) {
-		if token != "" {
-			ref = strings.ReplaceAll(ref, ";"+l.Param+"="+token, "")
+	for _, token := range l.tokens() {
+		if !strings.Contains(ref, token) {
+			continue
 		}
+		lead, core, trail := cutBlanks(ref)
+		head, tail := cutTail(core)
+		origin, path := cutOrigin(head)
+		ref = lead + joinOrigin(l.without(origin, token), path, l.without(path, token)) + l.without(tail, token) + trail
 	}
 	return ref
+}
+
+// without removes ;Param=token from text, with the name in any letter case.
+func (l Linker) without(text, token string) string {
+	parts := strings.Split(text, ";")
+	for i, part := range parts[1:] {
+		name, value, _ := strings.Cut(part, "=")
+		if rest, ok := strings.CutPrefix(value, token); ok && strings.EqualFold(name, l.Param) {
+			parts[i+1] = rest
+		} else {
+			parts[i+1] = ";" + part
+		}
+	}
+	return strings.Join(parts, "")
 }
 
 // cutBlanks splits off the spaces and control characters that browsers trim.

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"io"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
 
+	"golang.org/x/net/html"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/japanese"
@@ -30,8 +32,9 @@ func unmark(marked string) (input, want string) {
 func TestLink(t *testing.T) {
 	for _, marked := range []string{
 		"next^", "../up^?a=1;b#c", "/app/x;v=1^#top", " next^ ", "HTTP://SHOP.test:80/app/^", "//shop.test/app/x^", `\app\x^`, "a/b:c^",
-		"", "#top", "?page=2", "/other", "../../other", "%2e%2E/../other", `..\..\other`, "mailto:a@shop.test", "javascript:go()",
+		"", "#top", "?page=2", "/other", "../../other", "%2e%2E/../other", `..\..\shop`, "mailto:a@shop.test", "javascript:go()",
 		"//evil.test/app/", `/\evil.test/app/`, `\\evil.test`, "///evil.test/app/", "/\t/evil.test/app/", "ht\ntp://evil.test", " //evil.test/app/",
+		"/app/\x95\\../\x95\\b/../../x", "/app/\x95\\\x95\\x^",
 		"https://shop.test/app/", "http://shop.test:81/app/", "http://shop.test@evil.test/app/", "http://shop.test.evil.test/app/", "http:evil.test",
 	} {
 		if input, want := unmark(marked); linker.Link(input) != want {
@@ -41,6 +44,7 @@ func TestLink(t *testing.T) {
 	for input, want := range map[string]string{
 		"a;jsessionid=X/b;jsessionid=Y?q": "a/b" + suffix + "?q", "..": "../" + suffix, "http://shop.test?q": "http://shop.test/" + suffix + "?q",
 		";jsessionid=X": "./" + suffix, "//evil.test/;jsessionid=OLD?next=/a" + suffix: "//evil.test/?next=/a",
+		"//evil.test/;JSESSIONID=TOKEN": "//evil.test/", "/;jsessionid=OLD/evil.test": "/.//evil.test",
 		"//evil.test/;jsessionid=THEIRS": "//evil.test/;jsessionid=THEIRS", "/;jsessionid=X/evil.test/../app/": "/;jsessionid=X/evil.test/../app/",
 	} {
 		if got := linker.Link(input); got != want {
@@ -84,6 +88,18 @@ var pages = []string{
 	`<base href="/other/"><base href="/app/"><a href=a><a href=../app/b^>`,
 	`<noscript><base href="//evil.test/"></noscript><a href=a>`,
 	`<template><base href="/app/a/b/c/"></template><a href=../../x><a href=y^>`,
+	`<meta http-equiv=refresh content="5;a^"><meta http-equiv=refresh content="0 url=it's^"><meta http-equiv=refresh content="0;url=&#39;a^&#39;">`,
+	`<meta http-equiv=refresh content="0;url= &#39;//evil.test/app/"><meta http-equiv=x http-equiv=refresh content="0;url=a">`,
+	`<base href="&#9//evil.test/"><a href=a>`,
+	`<a href="&#4294967343;app/../../../../x"><a href="&#9a^">`,
+	"<base href=//evil.test/><a href='\x00http://shop.test/app/'>",
+	`<base href href=/app/a/b/c/><a href=../../x>`,
+	`<svg></math><base href=/app/></svg><base href=//evil.test/><a href=a>`,
+	`<table><td><base href=/app/></td></tr><base href=//evil.test/></table><a href=a>`,
+	`<svg><title><base href=//evil.test/></title></svg><a href=a>`,
+	`<noscript><!--</noscript><base href=//evil.test/>--><a href=a>`,
+	`<!-- <base href=//evil.test/> --><svg><title>x</title></svg><a href=a^>`,
+	`<script><!-- 1 < 2 <script></script><base href=/app/></script><base href=//evil.test/><a href=a>`,
 	"a < b <3 <<a href=a^>\x00\r\n</ ><?php ?></a href=x><a href=\"unclosed",
 }
 
@@ -167,4 +183,133 @@ func FuzzHTML(f *testing.F) {
 			t.Fatalf("%q became %q, but cut at %d %q", page, whole, at, split)
 		}
 	})
+}
+
+func TestTokensAmongCharacterReferences(t *testing.T) {
+	for input, want := range map[string]string{
+		`<a href="//evil.test/&#59;jsessionid&#x3D;TOKEN?a&amp;b">`:          `<a href="//evil.test/?a&amp;b">`,
+		`<base href="&#x2F;app&#x2F;;jsessionid&#x3D;OLD">`:                  `<base href="&#x2F;app&#x2F;">`,
+		`<a href="&#x2F;app&#x2F;a;jsessionid&#x3D;X">`:                      `<a href="&#x2F;app&#x2F;a;jsessionid&#x3D;TOKEN">`,
+		`<a href="//evil.test/;jsessionid=OLD/&eacute;;jsessionid&#61;OLD">`: `<a href="//evil.test//&eacute;;jsessionid&#61;">`,
+	} {
+		if got := rewrite(t, strings.NewReader(input)); got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+}
+
+func TestALateBaseIsOverruledOnlyIfItWouldLeak(t *testing.T) {
+	for _, c := range []struct {
+		links, base string
+		overruled   bool
+	}{
+		{"<a href=../x^>", "<base href=/app/>", true},
+		{"<a href=x^>", "<base href=/app/>", false},
+		{"<a href=http://shop.test/app/^>", "<base href=//evil.test/>", false},
+		{strings.Repeat("<a href=x^>", maxLinkedBytes/4) + "<a href=../x^>", "<base href=/app/>", true},
+	} {
+		links, want := unmark(c.links)
+		if c.overruled {
+			want += overrulingBase
+		}
+		if got := rewrite(t, io.MultiReader(strings.NewReader(links), strings.NewReader(c.base))); got != want+c.base {
+			t.Errorf("%.40s and %s end in %s", c.links, c.base, got[max(0, len(got)-80):])
+		}
+	}
+}
+
+func TestAGiantTokenKeepsItsState(t *testing.T) {
+	for _, form := range []string{
+		"<script><!--<script>X|</script><a href=no></script><a href=a^>",
+		"<script><!--X|<script></script><a href=no>--></script><a href=a^>",
+		"<script><!--<script>X|--></script><a href=a^>",
+		"<script>X|<!--<script></script><a href=no></script><a href=a^>",
+		"<script></script X|><a href=a^>",
+		"<!--X|--!><a href=a^>",
+		"<svg><title>X|<base href=//evil.test/></title></svg><a href=a>",
+		"<noscript><p title='X</noscript>|<base href=//evil.test/>'><a href=a>",
+	} {
+		input, want := unmark(strings.NewReplacer("X", strings.Repeat(" ", maxToken), "|", "").Replace(form))
+		for past := range 12 { // the token outgrows the limit this far into what follows the bar
+			cut := strings.IndexByte(form, '|') - 1 + maxToken + past
+			source := io.MultiReader(strings.NewReader(input[:chunkSize]), strings.NewReader(input[chunkSize:maxToken-99]),
+				strings.NewReader(input[maxToken-99:cut]), strings.NewReader(input[cut:]))
+			if got := rewrite(t, source); got != want {
+				t.Errorf("%s cut at %d ends in %q", form, past, got[len(got)-60:])
+			}
+		}
+	}
+}
+
+func TestUnfinishedTextIsNotHeldBack(t *testing.T) {
+	for _, start := range []string{"<textarea>step 1", "<script>step(1)", "<!-- padding"} {
+		first := make([]byte, 100)
+		n, _ := linker.HTML(io.MultiReader(strings.NewReader(start), strings.NewReader("more"))).Read(first)
+		if string(first[:n]) != start {
+			t.Errorf("of %q, read %q", start, first[:n])
+		}
+	}
+}
+
+// FuzzHTMLLeaks asks a whole HTML parser and net/url where the tokens would go.
+func FuzzHTMLLeaks(f *testing.F) {
+	for _, marked := range pages {
+		input, _ := unmark(marked)
+		f.Add(input, true)
+	}
+	f.Fuzz(func(t *testing.T, page string, scripts bool) {
+		if strings.Contains(page, "TOKEN") {
+			return
+		}
+		output := rewrite(t, strings.NewReader(page))
+		tree, err := html.ParseWithOptions(strings.NewReader(output), html.ParseOptionEnableScripting(scripts))
+		if err != nil {
+			return
+		}
+		base := linker.Page
+		if bases := hrefs(tree, "base"); len(bases) > 0 {
+			if base, err = follow(base, bases[0]); err != nil {
+				return
+			}
+		}
+		for _, href := range hrefs(tree, "a") {
+			u, err := follow(base, href)
+			if err == nil && strings.Contains(href, "TOKEN") && (!strings.EqualFold(u.Hostname(), "shop.test") || !linker.SameApp(strings.TrimSuffix(u.Path, suffix))) {
+				t.Fatalf("%q became %q, which leads to %s", page, output, u)
+			}
+		}
+	})
+}
+
+func hrefs(n *html.Node, element string) (found []string) {
+	if n.Type == html.ElementNode && n.Namespace == "" {
+		if n.Data == "template" {
+			return nil
+		}
+		if i := slices.IndexFunc(n.Attr, func(a html.Attribute) bool { return a.Key == "href" }); n.Data == element && i >= 0 {
+			found = append(found, n.Attr[i].Val)
+		}
+	}
+	for child := range n.ChildNodes() {
+		found = append(found, hrefs(child, element)...)
+	}
+	return found
+}
+
+// follow refuses empty segments and escapes, which net/url and browsers resolve differently.
+func follow(base *url.URL, href string) (*url.URL, error) {
+	_, href, _ = cutBlanks(strings.NewReplacer(`\`, "/", "\x00", "\uFFFD").Replace(href))
+	u, err := url.Parse(href)
+	if err != nil || strings.Contains(u.Path, "//") || strings.Contains(href, "%") {
+		return nil, errors.ErrUnsupported
+	}
+	return base.ResolveReference(u), nil
+}
+
+func BenchmarkHTML(b *testing.B) {
+	page := strings.Repeat(`<li class="item"><a href="item?id=1&amp;view=full">An item</a> and a line of text about it</li>`, 1000)
+	b.SetBytes(int64(len(page)))
+	for b.Loop() {
+		_, _ = io.Copy(io.Discard, linker.HTML(strings.NewReader(page)))
+	}
 }

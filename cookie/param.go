@@ -15,11 +15,13 @@ func TakeParam(rawPath, name string) (rest, value string) {
 	return rest, value
 }
 
-// StripParam is [TakeParam] on a URL reference, whose query and fragment stay.
+// StripParam is [TakeParam] on the path of a URL reference. Its authority, query
+// and fragment stay.
 func StripParam(ref, name string) string {
 	head, tail := cutTail(ref)
-	if stripped, _ := TakeParam(head, name); len(stripped) != len(head) {
-		return stripped + tail
+	origin, path := cutOrigin(head)
+	if stripped, _ := TakeParam(path, name); len(stripped) != len(path) {
+		return joinOrigin(origin, path, stripped) + tail
 	}
 	return ref
 }
@@ -54,4 +56,33 @@ func cutTail(ref string) (head, tail string) {
 		return ref[:i], ref[i:]
 	}
 	return ref, ""
+}
+
+// cutOrigin splits a reference that has no query or fragment in front of its path.
+func cutOrigin(head string) (origin, path string) {
+	start := len(schemePrefix.FindString(head))
+	if startsAuthority(head[start:]) {
+		start = skipUntil(head, start+2, `/\`)
+	}
+	return head[:start], head[start:]
+}
+
+func startsAuthority(s string) bool {
+	return len(s) >= 2 && isSlash(s[0]) && isSlash(s[1])
+}
+
+func isSlash(c byte) bool { return c == '/' || c == '\\' }
+
+// joinOrigin undoes [cutOrigin] for a path from which something was removed. A
+// dot segment keeps it the same kind of reference: "/;p=1/host" must not become
+// "//host", nor ";p=1" the page itself.
+func joinOrigin(origin, path, shortened string) string {
+	switch {
+	case shortened == path || strings.ContainsAny(origin, `/\`):
+	case isSlash(path[0]) && (shortened == "" || startsAuthority(shortened)):
+		return origin + "/." + shortened
+	case !isSlash(path[0]) && (shortened == "" || isSlash(shortened[0])):
+		return origin + "./" + shortened
+	}
+	return origin + shortened
 }

@@ -3,6 +3,7 @@ package cookie
 import (
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -40,10 +41,12 @@ func resolve(page *url.URL, base place, ref string) place {
 		return base
 	}
 	if ref[0] != '/' {
-		ref = base.path[:strings.LastIndexByte(base.path, '/')+1] + ref
+		ref = directory(base.path) + ref
 	}
 	return place{base.local, removeDots(ref)}
 }
+
+func directory(path string) string { return path[:strings.LastIndexByte(path, '/')+1] }
 
 func sameHost(page *url.URL, host string) bool {
 	port := defaultPorts[page.Scheme]
@@ -79,17 +82,25 @@ func dots(segment string) int {
 	return 0
 }
 
-// readings returns the ways that a browser may read a reference's backslashes:
-// as slashes, or as the second byte of a character in GBK or Shift_JIS.
-func readings(ref string) []string {
-	if !strings.Contains(ref, `\`) {
-		return []string{ref}
-	}
-	wide := []byte(ref)
+// destinations returns where a reference with no query or fragment may lead. A
+// backslash is a slash, unless it is the second byte of a character in GBK or
+// Shift_JIS, and the page's charset is not known.
+func destinations(page *url.URL, base place, ref string) []place {
+	wide, doubts := []byte(ref), 0
 	for i, c := range wide {
-		if c == '\\' && (i == 0 || wide[i-1] < 0x80) {
+		if c == '\\' && i > 0 && wide[i-1] >= 0x80 {
+			doubts++
+		} else if c == '\\' {
 			wide[i] = '/'
 		}
 	}
-	return []string{strings.ReplaceAll(ref, `\`, "/"), string(wide)}
+	places := []place{resolve(page, base, string(wide))}
+	if doubts == 0 {
+		return places
+	}
+	slashed := strings.ReplaceAll(ref, `\`, "/")
+	if doubts > 1 && slices.ContainsFunc(strings.Split(slashed, "/"), func(segment string) bool { return dots(segment) > 0 }) {
+		return []place{{}} // read some one way and some the other, it can climb higher than either
+	}
+	return append(places, resolve(page, base, slashed))
 }

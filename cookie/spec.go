@@ -1,6 +1,7 @@
 package cookie
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -52,6 +53,8 @@ func (s Spec) Validate() error {
 		return fmt.Errorf("cookie %q: %w", s.Name, err)
 	}
 	switch {
+	case s.Secure > SecureNever || s.SameSite > SameSiteUnset:
+		return errors.New("a cookie's Secure and SameSite must be among their named choices")
 	case s.Path != "" && s.Path[0] != '/':
 		return errors.New("a cookie's path must start with /")
 	case s.hasPrefix("__Host-") && (s.Path != "/" || s.Domain != ""):
@@ -79,16 +82,19 @@ func (s Spec) cookie(https bool) *http.Cookie {
 }
 
 // Set returns a Set-Cookie value. With a maxAge of zero the cookie lasts until
-// the browser closes.
+// the browser closes; any other is rounded up to whole seconds.
 func (s Spec) Set(value string, maxAge time.Duration, https bool) string {
-	c := s.cookie(https)
+	c := s.cookie(https) //nolint:gosec // the attributes are the operator's choice
 	c.Value, c.MaxAge = value, int(maxAge/time.Second)
+	if maxAge%time.Second > 0 {
+		c.MaxAge++
+	}
 	return c.String()
 }
 
 // Clear returns a Set-Cookie value that removes the cookie.
 func (s Spec) Clear(https bool) string {
-	c := s.cookie(https)
+	c := s.cookie(https) //nolint:gosec // the attributes are the operator's choice
 	c.MaxAge, c.Expires = -1, time.Unix(0, 0)
 	return c.String()
 }
@@ -98,6 +104,6 @@ func (s Spec) Covers(rawPath string) bool { return pathMatches(rawPath, s.Path) 
 
 // pathMatches is RFC 6265's path-match.
 func pathMatches(requestPath, cookiePath string) bool {
-	rest, ok := strings.CutPrefix(requestPath, cookiePath)
+	rest, ok := strings.CutPrefix(cmp.Or(requestPath, "/"), cookiePath)
 	return ok && (rest == "" || rest[0] == '/' || strings.HasSuffix(cookiePath, "/"))
 }

@@ -29,6 +29,8 @@ func scanTag(tag string) (name string, attributes []attribute, open string) {
 			return name, attributes, open + "a"
 		}
 		if tag[i] != '=' {
+			a.start, a.end = end, end // it still hides a later one of its name
+			attributes = append(attributes, a)
 			continue
 		}
 		if i = skipWhile(tag, i+1, htmlBlanks); i == len(tag) {
@@ -64,4 +66,14 @@ func skipUntil(s string, i int, stops string) int {
 
 func skipWhile(s string, i int, skipped string) int {
 	return len(s) - len(strings.TrimLeft(s[i:], skipped))
+}
+
+// firstNamed finds an attribute as browsers do, which ignore its repeats.
+func firstNamed(attributes []attribute, name string) (attribute, bool) {
+	for _, a := range attributes {
+		if a.name == name {
+			return a, true
+		}
+	}
+	return attribute{}, false
 }

@@ -1,0 +1,74 @@
+package cookie
+
+import (
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// minIDLength tells an id from a setting such as lang=en, which a redirect may
+// well carry in its own right.
+const minIDLength = 8
+
+// cookielessSegment is where ASP.NET keeps ids: /(S(id)), or /(X(1)S(id)F(ticket)).
+var cookielessSegment = regexp.MustCompile(`/\((?:[A-Z]\([^()/]*\))+\)`)
+
+// Scrub removes the held ids that a backend wrote into a redirect: as ;jsessionid,
+// as a path or query parameter with the cookie's name, or in ASP.NET's /(S(…)).
+// A value of under 8 bytes is not taken for an id.
+func (j Jar) Scrub(location string) string {
+	for c := range j.all() {
+		if c.value = unquote(c.value); len(c.value) >= minIDLength {
+			location = c.scrub(location)
+		}
+	}
+	return location
+}
+
+func (c held) scrub(location string) string {
+	head, tail := cutTail(location)
+	origin, path := cutOrigin(head)
+	scrubbed := c.scrubQuery(tail)
+	if head == "" && strings.HasPrefix(tail, "?") && !strings.HasPrefix(scrubbed, "?") {
+		return "?" + scrubbed // with no query at all, it would inherit the request's
+	}
+	return joinOrigin(origin, path, c.scrubPath(path)) + scrubbed
+}
+
+// hasValue allows for a backend that encodes an id in one place and not the other.
+func (c held) hasValue(value string) bool { return percentDecoded(value) == percentDecoded(c.value) }
+
+func percentDecoded(s string) string {
+	if decoded, err := url.PathUnescape(s); err == nil {
+		return decoded
+	}
+	return s
+}
+
+func (c held) scrubPath(path string) string {
+	path = removeParams(path, func(name, value string) bool {
+		return (strings.EqualFold(name, c.name) || strings.EqualFold(name, "jsessionid")) && c.hasValue(value)
+	})
+	return cookielessSegment.ReplaceAllStringFunc(path, func(segment string) string {
+		if segment = strings.Replace(segment, "S("+c.value+")", "", 1); segment == "/()" {
+			return ""
+		}
+		return segment
+	})
+}
+
+func (c held) scrubQuery(tail string) string {
+	if !strings.HasPrefix(tail, "?") {
+		return tail
+	}
+	end := skipUntil(tail, 0, "#")
+	pairs := slices.DeleteFunc(strings.Split(tail[1:end], "&"), func(pair string) bool {
+		name, value, _ := strings.Cut(pair, "=")
+		return strings.EqualFold(name, c.name) && c.hasValue(value)
+	})
+	if len(pairs) == 0 {
+		return tail[end:]
+	}
+	return "?" + strings.Join(pairs, "&") + tail[end:]
+}
