@@ -32,7 +32,7 @@ func Root() string {
 }
 
 var (
-	releaseBuild = sync.OnceValues(func() (string, error) { return build("coatcheck", "CGO_ENABLED=0") })
+	releaseBuild = sync.OnceValues(func() (string, error) { return build("coatcheck", "CGO_ENABLED=0", "-trimpath") })
 	raceBuild    = sync.OnceValues(func() (string, error) { return build("coatcheck-race", "CGO_ENABLED=1", "-race") })
 )
 

@@ -127,6 +127,9 @@ func (db *DB) Run(ctx context.Context) error {
 	return group.Wait()
 }
 
+// Ping returns the error for which the DB refuses all work, if there is one.
+func (db *DB) Ping(context.Context) error { return db.engine.err() }
+
 // Stats are the figures of a [DB]'s cache.
 type Stats struct {
 	// Resident is the number of sessions in memory.

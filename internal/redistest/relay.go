@@ -1,0 +1,63 @@
+package redistest
+
+import (
+	"bytes"
+	"net"
+	"sync/atomic"
+
+	"coatcheck/internal/rig"
+)
+
+// Relay is a network path to a server that can lose a reply.
+type Relay struct {
+	socket net.Listener
+	// Trips counts the writes of clients, each of which may be many commands.
+	Trips atomic.Int64
+	lose  atomic.Pointer[[]byte]
+}
+
+// Relay starts a Relay to s, which stops when the test ends.
+func (s *Server) Relay() *Relay {
+	s.t.Helper()
+	socket, err := new(net.ListenConfig).Listen(s.t.Context(), "tcp", "127.0.0.1:0")
+	rig.Check(s.t, err)
+	s.t.Cleanup(func() { _ = socket.Close() })
+	r := &Relay{socket: socket}
+	go func() {
+		for client, err := socket.Accept(); err == nil; client, err = socket.Accept() {
+			server, err := new(net.Dialer).DialContext(s.t.Context(), "tcp", s.Addr())
+			if err != nil {
+				_ = client.Close()
+				continue
+			}
+			go pass(client, server, func([]byte) bool { r.Trips.Add(1); return true })
+			go pass(server, client, r.survives)
+		}
+	}()
+	return r
+}
+
+// URL returns the relay's redis:// URL.
+func (r *Relay) URL() string { return "redis://" + r.socket.Addr().String() }
+
+// LoseReply cuts the connection on which the next reply with this text arrives.
+func (r *Relay) LoseReply(text string) { r.lose.Store(new([]byte(text))) }
+
+func (r *Relay) survives(reply []byte) bool {
+	text := r.lose.Load()
+	return text == nil || !bytes.Contains(reply, *text) || !r.lose.CompareAndSwap(text, nil)
+}
+
+func pass(from, to net.Conn, allow func([]byte) bool) {
+	defer from.Close()
+	defer to.Close()
+	for buffer := make([]byte, 64<<10); ; {
+		n, err := from.Read(buffer)
+		if err != nil || !allow(buffer[:n]) {
+			return
+		}
+		if _, err := to.Write(buffer[:n]); err != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,91 @@
+package redistest
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"testing"
+
+	"coatcheck/internal/rig"
+)
+
+// Sentinel is a primary with one replica, and a sentinel that watches them.
+type Sentinel struct{ Primary, Replica, Watcher *Server }
+
+// SentinelPassword is what the sentinel itself asks of its clients.
+const SentinelPassword = "watcher"
+
+// StartSentinel returns once the sentinel could fail over.
+func StartSentinel(t testing.TB) Sentinel {
+	t.Helper()
+	s := Sentinel{Primary: Start(t)}
+	s.Replica = s.Primary.Replica()
+	s.Watcher = start(t, "redis-sentinel", []string{
+		fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", s.Primary.Port),
+		"sentinel down-after-milliseconds main 2000",
+		"sentinel failover-timeout main 5000",
+		"requirepass " + SentinelPassword,
+	})
+	s.Watcher.Await("+slave")
+	return s
+}
+
+// URL names the sentinel.
+func (s Sentinel) URL() string {
+	return s.Watcher.URL() + "?master_set=main&sentinel_password=" + SentinelPassword
+}
+
+// Cluster is primaries that share the slots evenly.
+type Cluster []*Server
+
+const slots = 16384
+
+func startNode(t testing.TB) (node *Server, busPort string) {
+	t.Helper()
+	busPort = strconv.Itoa(rig.FreePort(t))
+	return Start(t, "cluster-enabled yes", "cluster-port "+busPort, "cluster-allow-replica-migration no"), busPort
+}
+
+// StartCluster starts n primaries, each with that many replicas.
+func StartCluster(t testing.TB, n, replicas int) Cluster {
+	t.Helper()
+	var all Cluster
+	for i := range n * (1 + replicas) {
+		node, busPort := startNode(t)
+		if all = append(all, node); i < n {
+			node.Do("CLUSTER", "SET-CONFIG-EPOCH", strconv.Itoa(i+1))
+			node.Do("CLUSTER", "ADDSLOTSRANGE", strconv.Itoa(i*slots/n), strconv.Itoa((i+1)*slots/n-1))
+		}
+		for _, other := range all[:i] {
+			other.Do("CLUSTER", "MEET", "127.0.0.1", strconv.Itoa(node.Port), busPort)
+		}
+	}
+	for i, node := range all {
+		rig.Eventually(t, "the cluster is up", func() bool { return strings.Contains(node.Do("CLUSTER", "INFO"), "cluster_state:ok") })
+		if primary := all[i%n]; i >= n {
+			rig.Eventually(t, "the replica follows", func() bool { return node.Do("CLUSTER", "REPLICATE", primary.Do("CLUSTER", "MYID")) == "OK" })
+			rig.Eventually(t, "the replica is online", func() bool { return strings.Contains(primary.Do("INFO", "replication"), "state=online") })
+		}
+	}
+	return all[:n]
+}
+
+// URL names the first node, from which clients learn of the others.
+func (c Cluster) URL() string { return c[0].URL() }
+
+// Migrate moves a slot as redis-cli does, a few keys at a time.
+func (c Cluster) Migrate(slot string, from, to *Server) {
+	target := to.Do("CLUSTER", "MYID")
+	to.Do("CLUSTER", "SETSLOT", slot, "IMPORTING", from.Do("CLUSTER", "MYID"))
+	from.Do("CLUSTER", "SETSLOT", slot, "MIGRATING", target)
+	for keys := "?"; keys != ""; {
+		if keys = from.Do("CLUSTER", "GETKEYSINSLOT", slot, "4"); keys != "" {
+			from.Do(append([]string{"MIGRATE", "127.0.0.1", strconv.Itoa(to.Port), "", "0", "5000", "KEYS"}, strings.Split(keys, "\n")...)...)
+		}
+	}
+	for _, node := range append([]*Server{to, from}, c...) {
+		if reply := node.Do("CLUSTER", "SETSLOT", slot, "NODE", target); reply != "OK" {
+			from.t.Fatalf("move slot %s: %s", slot, reply)
+		}
+	}
+}

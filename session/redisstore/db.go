@@ -1,0 +1,133 @@
+// Package redisstore is the [session.Store] that many processes share, on Redis
+// or Valkey: one server, Sentinel or Cluster.
+//
+// Sessions are spread over 64 shards by the first byte of their id. A shard's
+// records, indexes and outbox share a hash tag, so one compare-and-swap script
+// commits all three. Sweeping and delivery are shared out by leases on single
+// entries. Nothing relies on keyspace notifications or on keys that expire.
+package redisstore
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/redis/rueidis"
+	"github.com/rs/zerolog"
+
+	"coatcheck/session"
+	"coatcheck/session/internal/codec"
+)
+
+// beatInterval is how often a node reads Redis's clock and says which key it writes with.
+const beatInterval = 2 * time.Second
+
+// DB is a connection to Redis that holds the stores of any number of apps.
+type DB struct {
+	opts   Options
+	client rueidis.Client
+	codec  *codec.Codec
+	clock  clock
+	log    zerolog.Logger
+
+	mu   sync.Mutex
+	apps map[string]*store
+}
+
+// Open connects. It fails, and destroys nothing, if the data has a newer format
+// or needs a key that opts lacks.
+func Open(ctx context.Context, opts Options) (*DB, error) {
+	opts.Timeout = cmp.Or(opts.Timeout, defaultTimeout)
+	options, err := opts.clientOptions()
+	if err != nil {
+		return nil, err
+	}
+	db := &DB{opts: opts, apps: map[string]*store{}}
+	db.log = opts.Logger.Sample(&zerolog.BurstSampler{Burst: 2, Period: 10 * time.Second})
+	if db.codec, err = codec.New(opts.Keys); err != nil {
+		return nil, err
+	}
+	if db.client, err = rueidis.NewClient(options); err != nil {
+		return nil, fmt.Errorf("connect to Redis at %s: %w", strings.Join(options.InitAddress, ", "), err)
+	}
+	for _, step := range []func(context.Context) error{db.checkFormat, db.beat} {
+		if err := step(ctx); err != nil {
+			db.client.Close()
+			return nil, err
+		}
+	}
+	db.checkEviction(ctx)
+	return db, nil
+}
+
+// App returns the store of the named app. The name must have no braces.
+func (db *DB) App(name string) session.Store {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.apps[name] == nil {
+		db.apps[name] = newStore(db, name)
+	}
+	return db.apps[name]
+}
+
+// Run keeps the clock in step with Redis's, and brings what is under an older
+// key under the first, until ctx ends. It outlasts any failure of Redis.
+func (db *DB) Run(ctx context.Context) error {
+	var loops sync.WaitGroup
+	loops.Go(func() { db.every(ctx, beatInterval, db.beat, "cannot reach Redis") })
+	loops.Go(func() { db.every(ctx, keyQuiet/2, db.retireKeys, "cannot bring all records under the first key") })
+	loops.Wait()
+	return nil
+}
+
+func (db *DB) every(ctx context.Context, interval time.Duration, work func(context.Context) error, failure string) {
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for {
+		if err := work(ctx); err != nil && ctx.Err() == nil {
+			db.log.Error().Err(err).Msg(failure)
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Ping reports whether Redis takes a write, and enough replicas get it.
+func (db *DB) Ping(ctx context.Context) error {
+	_, err := db.runDurably(ctx, pingScript, call{keys: []string{db.metaKey()}}, always)
+	return err
+}
+
+// Close closes the connections.
+func (db *DB) Close() error {
+	db.client.Close()
+	return nil
+}
+
+// checkEviction warns of servers that would drop keys to make room. It asks
+// INFO, which hosted services allow more often than CONFIG.
+func (db *DB) checkEviction(ctx context.Context) {
+	ctx, cancel := db.bound(ctx)
+	defer cancel()
+	for address, node := range db.client.Nodes() {
+		info, _ := node.Do(ctx, node.B().Info().Section("memory").Build()).ToString() // a refusal leaves it empty
+		_, rest, found := strings.Cut(info, "maxmemory_policy:")
+		if policy, _, _ := strings.Cut(rest, "\r"); found && policy != "noeviction" {
+			db.opts.Logger.Warn().Str("server", address).Str("policy", policy).
+				Msg("Redis may evict sessions without an event; set maxmemory-policy to noeviction")
+		}
+	}
+}
+
+func (db *DB) bound(ctx context.Context) (context.Context, context.CancelFunc) {
+	if _, ok := ctx.Deadline(); ok {
+		return ctx, func() {}
+	}
+	return context.WithTimeout(ctx, db.opts.Timeout)
+}

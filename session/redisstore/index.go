@@ -1,0 +1,125 @@
+package redisstore
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/redis/rueidis"
+
+	"coatcheck/session"
+)
+
+func (s *store) ClaimDue(ctx context.Context, now session.Time, limit int) ([]session.ID, error) {
+	return gather(&s.due, now, limit, func(shard, limit int) ([]session.ID, string, error) {
+		reply, err := s.db.run(ctx, claimDueScript, call{[]string{s.shards[shard].due}, claimArgs(now, limit)})
+		next, members, err := headAndRest(reply, err)
+		return lastIDs(members), next, err
+	})
+}
+
+func claimArgs(now session.Time, limit int) []string {
+	return []string{number(now), number(limit), number(now.Add(session.Lease))}
+}
+
+// headAndRest reads a script's reply that is a list of at least one string.
+func headAndRest(reply rueidis.RedisMessage, err error) (string, []string, error) {
+	if err != nil {
+		return "", nil, err
+	}
+	list, err := reply.AsStrSlice()
+	if err != nil || len(list) == 0 {
+		return "", nil, errBadReply
+	}
+	return list[0], list[1:], nil
+}
+
+func lastIDs(members []string) []session.ID {
+	ids := make([]session.ID, len(members))
+	for i, m := range members {
+		ids[i] = lastID(m)
+	}
+	return ids
+}
+
+func (s *store) Count(ctx context.Context) (total int, err error) {
+	for _, result := range s.db.pipeline(ctx, shardCount, func(shard int) rueidis.Completed {
+		return s.db.client.B().Zcard().Key(s.shards[shard].ids).Build()
+	}) {
+		n, err := result.AsInt64()
+		if err != nil {
+			return 0, err
+		}
+		total += int(n)
+	}
+	return total, nil
+}
+
+// entry is a member of a table that is ordered by time.
+type entry struct {
+	member string
+	at     session.Time
+}
+
+// mergeOldest merges each shard's first entries, of which perShard were asked for.
+// It stops where a shard that had more might have come next.
+func mergeOldest(lists [][]entry, perShard int) []entry {
+	all := slices.Concat(lists...)
+	slices.SortStableFunc(all, func(a, b entry) int { return cmp.Compare(a.at, b.at) })
+	for _, list := range lists {
+		if len(list) >= perShard {
+			all = slices.DeleteFunc(all, func(e entry) bool { return e.at > list[len(list)-1].at })
+		}
+	}
+	return all
+}
+
+func (s *store) Evictable(ctx context.Context, before session.Time, limit int) ([]session.ID, error) {
+	// Ids are random, so the oldest are spread over the shards.
+	perShard := min(limit, 16)
+	lists := make([][]entry, shardCount)
+	for shard, result := range s.db.pipeline(ctx, shardCount, func(shard int) rueidis.Completed {
+		return s.db.client.B().Zrangebyscore().Key(s.shards[shard].evictable).Min("-inf").Max("("+number(before)).
+			Withscores().Limit(0, int64(perShard)).Build()
+	}) {
+		scores, err := result.AsZScores()
+		if err != nil {
+			return nil, err
+		}
+		for _, z := range scores {
+			lists[shard] = append(lists[shard], entry{z.Member, session.Time(z.Score)})
+		}
+	}
+	var ids []session.ID
+	for _, e := range mergeOldest(lists, perShard) {
+		ids = append(ids, lastID(e.member))
+	}
+	return ids[:min(limit, len(ids))], nil
+}
+
+// List asks one shard, and then more at a time: a page of all sessions usually
+// lies in one, and a user's are few and anywhere.
+func (s *store) List(ctx context.Context, user string, from session.ID, limit int) (ids []session.ID, err error) {
+	prefix, width := "", 1
+	if user != "" {
+		prefix, width = userPrefix(user), shardCount
+	}
+	for start := shardOf(from); start < shardCount && len(ids) < limit; start, width = start+width, 4*width {
+		for _, result := range s.db.pipeline(ctx, min(width, shardCount-start), func(i int) rueidis.Completed {
+			key := s.shards[start+i].ids
+			if user != "" {
+				key = s.shards[start+i].users
+			}
+			return s.db.client.B().Zrangebylex().Key(key).Min("["+prefix+member(from)).Max("["+prefix+strings.Repeat("\xff", idSize)).
+				Limit(0, int64(limit-len(ids))).Build()
+		}) {
+			members, err := result.AsStrSlice()
+			if err != nil {
+				return nil, err
+			}
+			ids = append(ids, lastIDs(members)...)
+		}
+	}
+	return ids[:min(limit, len(ids))], nil
+}

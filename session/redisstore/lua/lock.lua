@@ -1,0 +1,12 @@
+-- Gives the lock KEYS[1] to ARGV[1] for ARGV[2] ms, or releases it if that is 0,
+-- unless another holds it. Returns 1 if it did.
+local holder = redis.call('GET', KEYS[1])
+if holder and holder ~= ARGV[1] then
+  return 0
+end
+if ARGV[2] == '0' then
+  redis.call('DEL', KEYS[1])
+else
+  redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
+end
+return 1

@@ -1,0 +1,125 @@
+package redisstore
+
+import (
+	"context"
+	"encoding/binary"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/redis/rueidis"
+
+	"coatcheck/session"
+)
+
+func (s *store) Queue(name string) session.Queue { return s.queue(name) }
+
+func (s *store) queue(name string) *queue {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.queues[name] == nil {
+		q := &queue{store: s, db: s.db, name: name, wake: make(chan struct{}, 1)}
+		for i := range q.shards {
+			q.shards[i].queueKeys, q.shards[i].leases = s.shards[i].queue(name), map[session.ID]session.Time{}
+		}
+		s.queues[name] = q
+	}
+	return s.queues[name]
+}
+
+func (s *store) Queues(ctx context.Context) (names []string, err error) {
+	for _, result := range s.db.pipeline(ctx, shardCount, func(shard int) rueidis.Completed {
+		return s.db.client.B().Smembers().Key(s.shards[shard].queues).Build()
+	}) {
+		found, err := result.AsStrSlice()
+		if err != nil {
+			return nil, err
+		}
+		names = append(names, found...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names), nil
+}
+
+type queue struct {
+	store  *store
+	db     *DB
+	name   string
+	shards [shardCount]queueShard
+	ready  agenda
+	wake   chan struct{}
+
+	// grown is set when this node has added to the queue since the last survey.
+	grown    atomic.Bool
+	surveyed atomic.Pointer[survey]
+}
+
+type queueShard struct {
+	queueKeys
+	// mu is held across each script that takes, renews or ends leases.
+	mu sync.Mutex
+	// leases holds the end of each of this node's leases. That is also the
+	// session's score for as long as no other node has taken it over.
+	leases map[session.ID]session.Time
+}
+
+// attemptsSize is the count in front of a stored event.
+const attemptsSize = 4
+
+func packAttempts(n int) string { return string(binary.BigEndian.AppendUint32(nil, uint32(n))) }
+
+// enqueue leaves a session's place in line alone if it has one already.
+func (q *queue) enqueue(c *commands, shard int, e *session.Event) {
+	keys, ref := &q.shards[shard].queueKeys, refOf(e.ID, e.Sequence)
+	c.add("HSET", keys.events, ref, packAttempts(0)+string(q.db.codec.EncodeEvent(q.store.name, e)))
+	c.add("ZADD", keys.order, "0", ref)
+	c.add("ZADD", keys.age, number(e.Time), ref)
+	c.add("ZADD", keys.ready, "NX", number(e.Time), member(e.ID))
+	c.add("SADD", keys.names, q.name)
+}
+
+func (q *queue) Ready() <-chan struct{} { return q.wake }
+
+func (q *queue) expect(shard int, at session.Time) {
+	q.grown.Store(true)
+	q.ready.expect(shard, at)
+	q.notify()
+}
+
+func (q *queue) notify() {
+	select {
+	case q.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Claim waits for the replicas, so that no event goes out whose change a
+// failover could still undo.
+func (q *queue) Claim(ctx context.Context, limit int) ([]session.Delivery, error) {
+	now := q.store.Now()
+	return gather(&q.ready, now, limit, func(i, limit int) ([]session.Delivery, string, error) {
+		shard := &q.shards[i]
+		shard.mu.Lock()
+		defer shard.mu.Unlock()
+		next, fields, err := headAndRest(q.db.runDurably(ctx, claimScript, call{shard.all(), claimArgs(now, limit)},
+			func(reply rueidis.RedisMessage) bool {
+				list, _ := reply.ToArray()
+				return len(list) > 1
+			}))
+		var deliveries []session.Delivery
+		for ; len(fields) >= 3; fields = fields[3:] {
+			d := q.delivery(fields[0], fields[1], fields[2])
+			shard.leases[d.Event.ID], deliveries = now.Add(session.Lease), append(deliveries, d)
+		}
+		return deliveries, next, err
+	})
+}
+
+func (q *queue) delivery(ref, queued, value string) session.Delivery {
+	var attempts [attemptsSize]byte
+	sealed := []byte(value[copy(attempts[:], value):])
+	d := session.Delivery{Queued: parseTime(queued), Attempts: int(binary.BigEndian.Uint32(attempts[:]))}
+	id, sequence := parseRef(ref)
+	d.Event, d.Err = q.db.codec.DecodeEvent(q.store.name, id, sequence, sealed)
+	return d
+}

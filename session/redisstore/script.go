@@ -1,0 +1,157 @@
+package redisstore
+
+import (
+	"context"
+	"crypto/sha1" //nolint:gosec // Redis names scripts by it
+	"embed"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/redis/rueidis"
+)
+
+//go:embed lua
+var sources embed.FS
+
+// Out of memory, Redis refuses a script only at its first write, and only if
+// that may take memory. So no script is cut short, and those that must go on, to
+// free memory or keep sessions alive, begin with a write that cannot take any.
+var (
+	commitScript   = load("header", "commit")
+	touchScript    = load("header", "touch")
+	claimDueScript = load("claimdue")
+	claimScript    = load("queue", "claim")
+	settleScript   = load("queue", "settle")
+	surveyScript   = load("queue", "survey")
+	beatScript     = load("beat")
+	pingScript     = load("ping")
+	swapScript     = load("swap")
+	lockScript     = load("lock")
+)
+
+var errBadReply = errors.New("unexpected reply from Redis")
+
+type script struct{ source, sha string }
+
+func load(parts ...string) *script {
+	var source []byte
+	for _, part := range parts {
+		text, err := sources.ReadFile("lua/" + part + ".lua")
+		if err != nil {
+			panic(err)
+		}
+		source = append(source, text...)
+	}
+	sum := sha1.Sum(source) //nolint:gosec // Redis names scripts by it
+	return &script{string(source), hex.EncodeToString(sum[:])}
+}
+
+// call is a script's arguments. All keys are in one slot.
+type call struct{ keys, args []string }
+
+// exec sends the script itself only if the server has lost it.
+func (s *script) exec(ctx context.Context, conn rueidis.CommandClient, c call) (rueidis.RedisMessage, error) {
+	n := int64(len(c.keys))
+	reply, err := conn.Do(ctx, conn.B().Evalsha().Sha1(s.sha).Numkeys(n).Key(c.keys...).Arg(c.args...).Build()).ToMessage()
+	if refusal, ok := rueidis.IsRedisErr(err); ok && refusal.IsNoScript() {
+		return conn.Do(ctx, conn.B().Eval().Script(s.source).Numkeys(n).Key(c.keys...).Arg(c.args...).Build()).ToMessage()
+	}
+	return reply, err
+}
+
+// run runs a script at most once.
+func (db *DB) run(ctx context.Context, s *script, c call) (reply rueidis.RedisMessage, err error) {
+	ctx, cancel := db.bound(ctx)
+	defer cancel()
+	err = whileRefused(ctx, func() (err error) {
+		reply, err = s.exec(ctx, db.client, c)
+		return err
+	})
+	return reply, err
+}
+
+func always(rueidis.RedisMessage) bool { return true }
+
+// runDurably is run, and then waits for the replicas if wrote says so. WAIT
+// counts only the writes of its own connection, so both go over one that is
+// theirs alone. Such a connection follows no redirect.
+func (db *DB) runDurably(ctx context.Context, s *script, c call, wrote func(rueidis.RedisMessage) bool) (reply rueidis.RedisMessage, err error) {
+	if db.opts.MinReplicas <= 0 {
+		return db.run(ctx, s, c)
+	}
+	ctx, cancel := db.bound(ctx)
+	defer cancel()
+	err = whileRefused(ctx, func() (err error) {
+		conn, release := db.client.Dedicate()
+		defer release()
+		if reply, err = s.exec(ctx, conn, c); err == nil && wrote(reply) {
+			return db.awaitReplicas(ctx, conn)
+		}
+		if isRedirect(err) {
+			// The shared client learns the slot's new home by going there.
+			db.client.Do(ctx, db.client.B().Exists().Key(c.keys[0]).Build())
+		}
+		return err
+	})
+	return reply, err
+}
+
+func (db *DB) awaitReplicas(ctx context.Context, conn rueidis.DedicatedClient) error {
+	// Redis should answer just before the deadline, which would cost the connection.
+	deadline, _ := ctx.Deadline()
+	wait, want := max(time.Until(deadline)*9/10, time.Millisecond), int64(db.opts.MinReplicas)
+	got, err := conn.Do(ctx, conn.B().Wait().Numreplicas(want).Timeout(wait.Milliseconds()).Build()).AsInt64()
+	if err != nil {
+		// Not wrapped: the script has run, so this must not pass for a refusal.
+		return errors.New("wait for replicas: " + err.Error())
+	}
+	if got < want {
+		return fmt.Errorf("only %d of %d replicas have the write", got, want)
+	}
+	return nil
+}
+
+// whileRefused tries again while Redis turns a command away unrun, as it does
+// while a slot moves or a server starts. After any other failure, a lost reply
+// for one, the command may have run, and is not repeated.
+func whileRefused(ctx context.Context, try func() error) error {
+	for attempts := 1; ; attempts++ {
+		err := try()
+		refusal, ok := rueidis.IsRedisErr(err)
+		if !ok || !isRedirect(err) && !refusal.IsTryAgain() && !refusal.IsClusterDown() && !refusal.IsLoading() {
+			return err
+		}
+		if pause(ctx, backoff(attempts)) != nil {
+			return err
+		}
+	}
+}
+
+func isRedirect(err error) bool {
+	refusal, ok := rueidis.IsRedisErr(err)
+	if !ok {
+		return false
+	}
+	_, moved := refusal.IsMoved()
+	_, ask := refusal.IsAsk()
+	return moved || ask
+}
+
+// backoff is random, up to a bound that doubles from 1 ms to 128 ms.
+func backoff(attempts int) time.Duration {
+	return rand.N(time.Millisecond << min(max(attempts-1, 0), 7)) //nolint:gosec // only jitter
+}
+
+func pause(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,97 @@
+package redisstore
+
+import (
+	"context"
+	"crypto/rand"
+	"io/fs"
+	"time"
+
+	"github.com/redis/rueidis"
+)
+
+// lockLease is how long a lock outlives a holder that has died.
+const lockLease = 15 * time.Second
+
+// Vault is a few named values and locks that all nodes share, such as TLS
+// certificates. Values are encrypted like sessions.
+type Vault struct{ db *DB }
+
+// Vault returns the DB's vault.
+func (db *DB) Vault() Vault { return Vault{db} }
+
+func (v Vault) key() string { return v.db.metaKey() + ":vault" }
+
+// place binds a value to its name. No app has such a name, as it has braces.
+func (Vault) place(name string) string { return "{vault}" + name }
+
+// Get returns a value, or [fs.ErrNotExist].
+func (v Vault) Get(ctx context.Context, name string) ([]byte, error) {
+	ctx, cancel := v.db.bound(ctx)
+	defer cancel()
+	sealed, err := v.db.client.Do(ctx, v.db.client.B().Hget().Key(v.key()).Field(name).Build()).AsBytes()
+	if rueidis.IsRedisNil(err) {
+		return nil, fs.ErrNotExist
+	}
+	if err != nil {
+		return nil, err
+	}
+	return v.db.codec.DecodeBytes(v.place(name), sealed)
+}
+
+// Put stores a value.
+func (v Vault) Put(ctx context.Context, name string, value []byte) error {
+	_, err := v.db.swap(ctx, v.key(), name, anyValue, string(v.db.codec.EncodeBytes(v.place(name), value)))
+	return err
+}
+
+// Delete removes a value, if there is one.
+func (v Vault) Delete(ctx context.Context, name string) error {
+	_, err := v.db.swap(ctx, v.key(), name, anyValue, "")
+	return err
+}
+
+// Names lists all values, in no order.
+func (v Vault) Names(ctx context.Context) ([]string, error) {
+	ctx, cancel := v.db.bound(ctx)
+	defer cancel()
+	return v.db.client.Do(ctx, v.db.client.B().Hkeys().Key(v.key()).Build()).AsStrSlice()
+}
+
+// TryLock takes the named lock, and returns nil if another holds it. The lock is
+// renewed until unlock is called, and lapses within 15 s if the process dies.
+func (v Vault) TryLock(ctx context.Context, name string) (unlock func() error, err error) {
+	c := call{keys: []string{v.db.metaKey() + ":lock:" + name}, args: []string{rand.Text(), number(lockLease.Milliseconds())}}
+	reply, err := v.db.runDurably(ctx, lockScript, c, isOne)
+	if err != nil || !isOne(reply) {
+		return nil, err
+	}
+	renewing, stop := context.WithCancel(context.WithoutCancel(ctx))
+	stopped := make(chan struct{})
+	go func() {
+		defer close(stopped)
+		for pause(renewing, lockLease/5) == nil {
+			_, _ = v.db.run(renewing, lockScript, c) // there are four more tries before it lapses
+		}
+	}()
+	return func() error {
+		stop()
+		<-stopped
+		_, err := v.db.run(context.Background(), lockScript, call{c.keys, []string{c.args[0], "0"}})
+		return err
+	}, nil
+}
+
+// anyValue makes swap unconditional.
+const anyValue = "*"
+
+// swap sets a hash's field if it holds old, and reports whether it did. An empty
+// value is no value.
+func (db *DB) swap(ctx context.Context, key, field, old, next string) (bool, error) {
+	reply, err := db.runDurably(ctx, swapScript, call{[]string{key}, []string{field, old, next}}, isOne)
+	return err == nil && isOne(reply), err
+}
+
+func isOne(reply rueidis.RedisMessage) bool {
+	n, _ := reply.AsInt64()
+	return n == 1
+}
