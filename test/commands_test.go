@@ -4,7 +4,6 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
@@ -23,6 +22,11 @@ func TestDemo(t *testing.T) {
 	rig.Do(t, http.MethodPost, url+"logout", "", rig.Cookie(token))
 	if line := demo.Await("session.destroyed"); !strings.Contains(line, "signature verified") || !strings.Contains(line, token[:32]) {
 		t.Errorf("the demo printed %s", line)
+	}
+	_, link, _ := strings.Cut(strings.TrimSpace(demo.Await("dashboard")), ": ")
+	dashboard, adminToken, _ := strings.Cut(link, "#token=")
+	if res := rig.Get(t, dashboard+"api/v1/apps", "Authorization: Bearer "+adminToken); !strings.Contains(res.Body, `"created":1`) {
+		t.Errorf("the dashboard's figures are %s", res.Body)
 	}
 	demo.Stop()
 }
@@ -67,9 +71,8 @@ func TestCommands(t *testing.T) {
 		{good, "chek", `(?s)unknown command.*check`, 2},
 		{good, "--port 80", `unknown flag`, 2},
 	} {
-		output, code := rig.New(t, c.config).Run(strings.Fields(c.args)...)
-		if code != c.code || !regexp.MustCompile(c.want).MatchString(output) || strings.Contains(output, "aHVzaG") {
-			t.Errorf("coatcheck %s exits with %d and prints %.500q; want %d and %s", c.args, code, output, c.code, c.want)
+		if output := wantRun(t, rig.New(t, c.config), c.args, c.code, c.want); strings.Contains(output, "aHVzaG") {
+			t.Errorf("coatcheck %s shows a secret", c.args)
 		}
 	}
 }

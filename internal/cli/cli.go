@@ -20,6 +20,13 @@ const (
 // usageError is a command line that a command itself finds fault with.
 type usageError struct{ error }
 
+// parent returns a command that only holds others.
+func parent(use, short string, children ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd.AddCommand(children...)
+	return cmd
+}
+
 // Main runs the command line and returns the exit code.
 func Main() int {
 	// Whatever we write holds sessions or keys, and is for this user alone.
@@ -50,6 +57,16 @@ func rootCommand() *cobra.Command {
 	root.Args = nil // lets cobra suggest a command for a misspelt one
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetVersionTemplate("{{.Version}}\n")
-	root.AddCommand(serveCommand(), demoCommand(), checkCommand(), secretCommand(), versionCommand())
+	root.AddGroup(&cobra.Group{ID: "run", Title: "Run:"}, &cobra.Group{ID: "operate", Title: "Operate a running server:"})
+	for group, commands := range map[string][]*cobra.Command{
+		"run":     {serveCommand(), demoCommand(), checkCommand()},
+		"operate": {sessionsCommand(), statsCommand(), hooksCommand(), exportCommand(), importCommand(), healthCommand()},
+		"":        {secretCommand(), versionCommand()},
+	} {
+		for _, cmd := range commands {
+			cmd.GroupID = group
+			root.AddCommand(cmd)
+		}
+	}
 	return root
 }

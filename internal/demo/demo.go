@@ -3,6 +3,7 @@ package demo
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"io"
 	"net"
@@ -23,6 +24,10 @@ timeout = "1m"
 [store]
 type = "memory"
 
+[admin]
+listen = "127.0.0.1:0"
+token = %q
+
 [log]
 level = "warn"
 
@@ -33,10 +38,17 @@ secret = %q
 events = ["session.created", "session.updated", "session.rotated", "session.destroyed"]
 `
 
+const welcome = `Open http://%s/
+The dashboard, with its token: http://%s/#token=%s
+
+A session ends after a minute of idleness. Webhooks appear below. Ctrl-C stops.
+
+`
+
 // Run serves until ctx ends. It prints the URL and the events to out, and logs
 // to errOut. An empty listen picks an address.
 func Run(ctx context.Context, listen string, out, errOut io.Writer) error {
-	hookSecret := secret.New()
+	hookSecret, adminToken := secret.New(), rand.Text()
 	receiver, err := newReceiver(hookSecret, out)
 	if err != nil {
 		return err
@@ -53,7 +65,7 @@ func Run(ctx context.Context, listen string, out, errOut io.Writer) error {
 	defer stopBackend()
 
 	src := config.Source{Listen: address(ctx, listen), Upstream: backendURL}
-	cfg, err := config.Parse("demo", fmt.Appendf(nil, settings, hookURL, hookSecret), src)
+	cfg, err := config.Parse("demo", fmt.Appendf(nil, settings, adminToken, hookURL, hookSecret), src)
 	if err != nil {
 		return err
 	}
@@ -61,7 +73,7 @@ func Run(ctx context.Context, listen string, out, errOut io.Writer) error {
 	if err != nil {
 		return err
 	}
-	_, _ = fmt.Fprintf(out, "Open http://%s/\nA session ends after a minute of idleness. Webhooks appear below. Ctrl-C stops.\n\n", srv.Addr())
+	_, _ = fmt.Fprintf(out, welcome, srv.Addr(), srv.AdminAddr(), adminToken)
 	return srv.Run(ctx)
 }
 

@@ -34,7 +34,10 @@ func (s *Server) buildApps(ctx context.Context, cfg *config.Config) (map[string]
 }
 
 func (s *Server) newApp(ctx context.Context, settings config.App) (a *app, err error) {
-	store, a := s.store.app(settings.Name), &app{}
+	store, a := s.store.App(settings.Name), &app{}
+	if s.metrics != nil {
+		store = s.metrics.Timed(store)
+	}
 	if a.manager, err = session.NewManager(ctx, store, s.sessionOptions(settings)); err != nil {
 		return nil, err
 	}

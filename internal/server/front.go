@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net"
 
+	"github.com/caddyserver/certmagic"
+
 	"coatcheck/internal/certs"
 	"coatcheck/internal/config"
 )
@@ -33,7 +35,7 @@ func (f *front) close() {
 	}
 }
 
-func (s *Server) listen(cfg *config.Config) (err error) {
+func (s *Server) listen(cfg *config.Config, certificates certmagic.Storage) (err error) {
 	f := &s.front
 	if f.plain, err = bind("listen", cfg.Listen, s.logger); err != nil {
 		return err
@@ -50,7 +52,7 @@ func (s *Server) listen(cfg *config.Config) (err error) {
 		Domains: cfg.TLS.Domains, Email: cfg.TLS.Email, CA: cfg.TLS.CA, CARoot: cfg.TLS.CARoot,
 		CertFile: cfg.TLS.CertFile, KeyFile: cfg.TLS.KeyFile,
 		HTTPPort: f.plain.port(), HTTPSHost: host, HTTPSPort: f.secure.port(),
-		Storage: s.store.certificates, Logger: s.logger,
+		Storage: certificates, Logger: s.logger,
 	})
 	if err != nil {
 		return fmt.Errorf("tls: %w", err)
@@ -70,6 +72,11 @@ func (s *Server) serve() {
 	if f.secure != nil {
 		f.renewal.start(f.certs.Run)
 		line.Str("tls_listen", f.secure.addr())
+	}
+	if s.admin != nil {
+		s.services.start(s.admin.serve)
+		s.admin.background.start(s.admin.handler.Run)
+		line.Str("admin_listen", s.admin.addr())
 	}
 	line.Msg("ready")
 }

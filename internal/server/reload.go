@@ -25,6 +25,10 @@ func (s *Server) Reload(ctx context.Context, next *config.Config) error {
 	if err != nil {
 		return err
 	}
+	token, err := adminToken(next)
+	if err != nil {
+		return err
+	}
 	if err := s.proxy.Reconfigure(s.proxyOptions(next, apps)); err != nil {
 		return err
 	}
@@ -35,6 +39,7 @@ func (s *Server) Reload(ctx context.Context, next *config.Config) error {
 		s.startApp(a)
 	}
 	s.config, s.apps = next, apps
+	s.configureAdmin(token)
 	for _, change := range changes {
 		s.logger.Info().Str("key", change.Key).Str("old", change.Old).Str("new", change.New).Msg("setting changed")
 	}

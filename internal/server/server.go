@@ -8,8 +8,10 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/caddyserver/certmagic"
 	"github.com/rs/zerolog"
 
+	"coatcheck/internal/admin"
 	"coatcheck/internal/config"
 	"coatcheck/internal/logging"
 	"coatcheck/proxy"
@@ -20,9 +22,12 @@ type Server struct {
 	log    *logging.Log
 	logger zerolog.Logger
 
-	store *store
+	store database
 	proxy *proxy.Handler
 	front front
+	// admin and metrics are nil unless admin.listen is set.
+	admin   *adminListener
+	metrics *admin.Metrics
 	// stopping is set from the moment that a stop is asked for.
 	stopping atomic.Bool
 
@@ -44,22 +49,29 @@ func New(ctx context.Context, cfg *config.Config, log *logging.Log) (_ *Server, 
 	s := &Server{log: log, logger: log.Logger(), config: cfg, apps: map[string]*app{}, failed: make(chan error, 1)}
 	s.managers, s.dispatchers, s.services = newWorkers(s.fail), newWorkers(s.fail), newWorkers(s.fail)
 	s.front.renewal = newWorkers(s.fail)
-	if s.store, err = openStore(ctx, cfg, s.logger); err != nil {
+	var certificates certmagic.Storage
+	if s.store, certificates, err = openStore(ctx, cfg, s.logger); err != nil {
 		return nil, err
 	}
 	defer func() {
 		if err != nil {
 			s.front.close()
-			err = errors.Join(err, s.store.close())
+			err = errors.Join(err, s.store.Close())
 		}
 	}()
+	if cfg.Admin.Listen != "" {
+		s.metrics = newMetrics(s.store)
+	}
 	if s.apps, err = s.buildApps(ctx, cfg); err != nil {
 		return nil, err
 	}
 	if s.proxy, err = proxy.New(s.proxyOptions(cfg, s.apps)); err != nil {
 		return nil, err
 	}
-	return s, s.listen(cfg)
+	if err := s.listen(cfg, certificates); err != nil {
+		return nil, err
+	}
+	return s, s.listenAdmin(cfg)
 }
 
 // Addr returns the address of the plain listener.
@@ -68,7 +80,7 @@ func (s *Server) Addr() string { return s.front.plain.addr() }
 // Run serves until ctx ends, and then stops in good order. It returns early,
 // with the cause, if the disk or a listener fails.
 func (s *Server) Run(ctx context.Context) error {
-	s.services.start(s.store.run)
+	s.services.start(s.store.Run)
 	s.mu.Lock()
 	for _, a := range s.apps {
 		s.startApp(a)
@@ -97,8 +109,13 @@ func (s *Server) proxyOptions(cfg *config.Config, apps map[string]*app) proxy.Op
 		settings.Proxy.Manager = apps[settings.Name].manager
 		opts.Apps = append(opts.Apps, settings.Proxy)
 	}
-	if cfg.Log.Access {
+	switch {
+	case cfg.Log.Access && s.metrics != nil:
+		opts.Observe = func(o proxy.Observation) { s.measure(o); s.logAccess(o) }
+	case cfg.Log.Access:
 		opts.Observe = s.logAccess
+	case s.metrics != nil:
+		opts.Observe = s.measure
 	}
 	return opts
 }

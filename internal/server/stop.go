@@ -30,6 +30,7 @@ func (s *Server) stop(ctx context.Context) error {
 	if err := s.finishRequests(ctx, cfg.ShutdownTimeout); err != nil {
 		s.logger.Warn().Msg("requests were cut off at proxy.shutdown_timeout")
 	}
+	s.admin.stop(ctx)
 	s.managers.stop()
 	if cfg.Store.Type == config.Memory {
 		s.farewell(ctx, max(cfg.ShutdownTimeout-time.Since(start), minFarewell))
@@ -40,7 +41,7 @@ func (s *Server) stop(ctx context.Context) error {
 	select {
 	case failure = <-s.failed:
 	default:
-		failure = s.store.close()
+		failure = s.store.Close()
 	}
 	if failure == nil {
 		s.logger.Info().Msg("stopped")
@@ -89,6 +90,7 @@ func (s *Server) abort(cause error) error {
 	s.stopping.Store(true)
 	s.mu.Unlock()
 	_ = s.finishRequests(context.Background(), abortGrace)
+	s.admin.stop(context.Background())
 	for _, w := range []*workers{s.managers, s.dispatchers, s.services} {
 		w.cancel()
 	}

@@ -8,34 +8,44 @@ import (
 	"github.com/caddyserver/certmagic"
 	"github.com/rs/zerolog"
 
+	"coatcheck/internal/certs"
 	"coatcheck/internal/config"
 	"coatcheck/session"
 	"coatcheck/session/diskstore"
+	"coatcheck/session/redisstore"
 )
 
-// store is whichever kind of store is configured.
-type store struct {
-	app   func(name string) session.Store
-	run   func(context.Context) error
-	close func() error
-	// certificates keeps ACME's accounts and certificates.
-	certificates certmagic.Storage
+// database is what the kinds of store have in common.
+type database interface {
+	App(name string) session.Store
+	Run(context.Context) error
+	Ping(context.Context) error
+	Close() error
 }
 
-func openStore(_ context.Context, cfg *config.Config, logger zerolog.Logger) (*store, error) {
-	opts := diskstore.Options{MaxResident: cfg.Store.MaxResident, SwapAfter: cfg.Store.SwapAfter, Keys: cfg.Store.Keys, Logger: logger}
+// openStore also returns where ACME keeps its accounts and certificates.
+func openStore(ctx context.Context, cfg *config.Config, logger zerolog.Logger) (database, certmagic.Storage, error) {
+	s := cfg.Store
+	if s.Type == config.Redis {
+		db, err := redisstore.Open(ctx, redisstore.Options{
+			URL: s.URL, Prefix: s.Prefix, MinReplicas: s.MinReplicas, Keys: s.Keys, Timeout: s.Timeout, Logger: logger,
+		})
+		if err != nil {
+			return nil, nil, fmt.Errorf("store: %w", err)
+		}
+		return db, certs.SharedStorage(db.Vault()), nil
+	}
+
+	opts := diskstore.Options{MaxResident: s.MaxResident, SwapAfter: s.SwapAfter, Keys: s.Keys, Logger: logger}
 	var db *diskstore.DB
 	var err error
-	if cfg.Store.Type == config.Memory {
+	if s.Type == config.Memory {
 		db, err = diskstore.OpenMemory(opts)
 	} else {
 		db, err = diskstore.Open(filepath.Join(cfg.DataDir, "sessions"), opts)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("data_dir: %w", err)
+		return nil, nil, fmt.Errorf("data_dir: %w", err)
 	}
-	return &store{
-		app: db.App, run: db.Run, close: db.Close,
-		certificates: &certmagic.FileStorage{Path: filepath.Join(cfg.DataDir, "certificates")},
-	}, nil
+	return db, &certmagic.FileStorage{Path: filepath.Join(cfg.DataDir, "certificates")}, nil
 }

@@ -1,0 +1,311 @@
+openapi: 3.0.3
+info:
+  title: coatcheck admin API
+  version: "1"
+  description: >-
+    Served on admin.listen. A query parameter that is unknown, repeated or malformed is a 400 that names it.
+    Text that is not UTF-8 shows as U+FFFD, except in an export. Later versions may add fields.
+security:
+  - token: []
+paths:
+  /healthz:
+    get:
+      summary: Succeeds while the process serves.
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /readyz:
+    get:
+      summary: Succeeds unless the process is stopping or the store takes no writes.
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        default: {$ref: "#/components/responses/Problem"}
+  /metrics:
+    get:
+      summary: Metrics for Prometheus.
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /api/v1/apps:
+    get:
+      summary: Each app's figures.
+      responses:
+        "200":
+          description: Active is the store's. The rest are this process's, since it started.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [apps]
+                properties:
+                  apps: {type: array, items: {$ref: "#/components/schemas/App"}}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/history:
+    get:
+      summary: Active sessions by app, every 10 s for the last hour that this process has run.
+      responses:
+        "200":
+          description: Oldest first.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [samples]
+                properties:
+                  samples:
+                    type: array
+                    items:
+                      type: object
+                      required: [time, active]
+                      properties:
+                        time: {$ref: "#/components/schemas/Time"}
+                        active: {type: object, additionalProperties: {type: integer}}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/sessions:
+    get:
+      summary: Live sessions, by app and then id.
+      parameters:
+        - $ref: "#/components/parameters/app"
+        - $ref: "#/components/parameters/user"
+        - $ref: "#/components/parameters/idle_over"
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: cursor, in: query, description: The next of the previous page., schema: {type: string}}
+      responses:
+        "200":
+          description: A page. It may be short or empty and still have a next, as the work for one is bounded.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [sessions, next]
+                properties:
+                  sessions: {type: array, items: {$ref: "#/components/schemas/Session"}}
+                  next: {type: string, description: Empty on the last page.}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Revokes the sessions that match. One of user, idle_over and all=true is required.
+      parameters:
+        - $ref: "#/components/parameters/app"
+        - $ref: "#/components/parameters/user"
+        - {name: except, in: query, description: A session to spare., schema: {$ref: "#/components/schemas/Id"}}
+        - $ref: "#/components/parameters/idle_over"
+        - {name: all, in: query, schema: {type: boolean}}
+      responses:
+        "200":
+          description: The number revoked.
+          content:
+            application/json:
+              schema: {type: object, required: [revoked], properties: {revoked: {type: integer}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/sessions/{id}:
+    parameters:
+      - {name: id, in: path, required: true, schema: {$ref: "#/components/schemas/Id"}}
+      - $ref: "#/components/parameters/app"
+    get:
+      summary: One live session. Looking at it is no access.
+      responses:
+        "200": {$ref: "#/components/responses/Session"}
+        default: {$ref: "#/components/responses/Problem"}
+    patch:
+      summary: Removes and then sets attributes, atomically. The body may take 8 MiB.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: false
+              properties:
+                set: {type: object, additionalProperties: {type: string}}
+                unset: {type: array, items: {type: string}}
+      responses:
+        "200": {$ref: "#/components/responses/Session"}
+        default: {$ref: "#/components/responses/Problem"}
+    delete:
+      summary: Revokes one session.
+      responses:
+        "204": {description: Revoked.}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/hooks:
+    get:
+      summary: Each hook's backlog and health.
+      parameters:
+        - $ref: "#/components/parameters/app"
+      responses:
+        "200":
+          description: Pending, dead and oldest are the store's. The rest are this process's.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [hooks]
+                properties:
+                  hooks: {type: array, items: {$ref: "#/components/schemas/Hook"}}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/hooks/replay:
+    post:
+      summary: Queues dead letters again.
+      parameters:
+        - $ref: "#/components/parameters/app"
+        - {name: name, in: query, description: One hook; by default all., schema: {type: string}}
+      responses:
+        "200":
+          description: The number queued.
+          content:
+            application/json:
+              schema: {type: object, required: [replayed], properties: {replayed: {type: integer}}}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/export:
+    get:
+      summary: Streams every live session. An export is a credential.
+      parameters:
+        - $ref: "#/components/parameters/app"
+      responses:
+        "200":
+          description: One Exported a line. If any session is missed, the connection is broken off at the end.
+          content:
+            application/jsonl:
+              schema: {type: string}
+        default: {$ref: "#/components/responses/Problem"}
+  /api/v1/import:
+    post:
+      summary: Adds the sessions of an export. It replaces none, and sends no event.
+      requestBody:
+        required: true
+        description: One Exported a line, of at most 2 MiB, under any content type.
+        content:
+          "*/*":
+            schema: {type: string}
+      responses:
+        "200":
+          description: Every line was good. Otherwise the good ones are still imported, and the problem has these fields too.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Imported"}
+        default: {$ref: "#/components/responses/Problem"}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer}
+  parameters:
+    app: {name: app, in: query, description: One app; by default all., schema: {type: string}}
+    user: {name: user, in: query, description: The exact user., schema: {type: string, maxLength: 1024}}
+    idle_over: {name: idle_over, in: query, description: "A duration with a unit, such as 10m.", schema: {type: string}}
+  responses:
+    Text:
+      description: Success.
+      content:
+        text/plain:
+          schema: {type: string}
+    Session:
+      description: The session.
+      content:
+        application/json:
+          schema: {$ref: "#/components/schemas/Session"}
+    Problem:
+      description: 400 for bad input, 401 for a missing or wrong token, 404 for no such session, 503 if the store fails.
+      content:
+        application/problem+json:
+          schema:
+            type: object
+            required: [title, status, detail]
+            properties:
+              title: {type: string}
+              status: {type: integer}
+              detail: {type: string}
+  schemas:
+    Id: {type: string, pattern: "^[0-9a-f]{32}$"}
+    Time: {type: string, format: date-time}
+    Hash: {type: string, pattern: "^[0-9a-f]{64}$", description: SHA-256 of the 16 bytes of a secret.}
+    Session:
+      type: object
+      additionalProperties: false
+      required: [app, id, sequence, user, created_at, last_accessed_at, timeout_seconds, attributes]
+      properties:
+        app: {type: string}
+        id: {$ref: "#/components/schemas/Id"}
+        sequence: {type: integer, description: The number of its latest event.}
+        user: {type: string, description: Empty if there is none.}
+        created_at: {$ref: "#/components/schemas/Time"}
+        last_accessed_at: {$ref: "#/components/schemas/Time"}
+        timeout_seconds: {type: number, description: The idle timeout; 0 is never.}
+        attributes: {type: object, additionalProperties: {type: string}, description: Without the transient ones.}
+    App:
+      type: object
+      additionalProperties: false
+      properties:
+        name: {type: string}
+        active: {type: integer}
+        peak_active: {type: integer}
+        created: {type: integer}
+        destroyed: {type: integer}
+        destroyed_by: {type: object, additionalProperties: {type: integer}, description: By reason.}
+        expired: {type: integer, description: Destroyed for idle or max_lifetime.}
+        rejected: {type: integer, description: Refused at max_active.}
+        create_rate: {type: integer, description: In the last minute.}
+        expire_rate: {type: integer, description: In the last minute.}
+        mean_life_seconds: {type: number}
+        longest_life_seconds: {type: number}
+        sweep_time_seconds: {type: number, description: All the time spent in sweeps.}
+        sweep_lag_seconds: {type: number, description: The longest that the latest sweep found a session to have been over.}
+    Hook:
+      type: object
+      additionalProperties: false
+      required: [app, name, state, pending, dead]
+      properties:
+        app: {type: string}
+        name: {type: string}
+        url: {type: string, description: Without password and query.}
+        state: {type: string, enum: [healthy, down, paused, removed]}
+        pending: {type: integer}
+        dead: {type: integer}
+        oldest: {$ref: "#/components/schemas/Time"}
+        delivered: {type: integer}
+        failed: {type: integer, description: Attempts that failed.}
+        dropped: {type: integer, description: Events dropped past max_pending.}
+        last_error: {type: string}
+        last_error_at: {$ref: "#/components/schemas/Time"}
+    Imported:
+      type: object
+      additionalProperties: false
+      required: [imported, existing, failed, errors]
+      properties:
+        imported: {type: integer}
+        existing: {type: integer, description: Sessions that were there already.}
+        failed: {type: integer}
+        errors:
+          type: array
+          description: The first 100.
+          items: {type: object, properties: {line: {type: integer}, detail: {type: string}}}
+    Exported:
+      type: object
+      additionalProperties: false
+      required: [format, app, id, secret_hash, created_at, idle_since]
+      properties:
+        format: {type: integer, enum: [1]}
+        app: {type: string}
+        id: {$ref: "#/components/schemas/Id"}
+        secret_hash: {$ref: "#/components/schemas/Hash"}
+        retired:
+          type: array
+          description: Secrets that were rotated away lately.
+          items:
+            type: object
+            properties:
+              secret_hash: {$ref: "#/components/schemas/Hash"}
+              at: {$ref: "#/components/schemas/Time"}
+        generation: {type: integer, description: Counts new secrets and users.}
+        user_generation: {type: integer}
+        sequence: {type: integer}
+        user: {type: string, description: Percent-encoded.}
+        signed_in_at: {$ref: "#/components/schemas/Time"}
+        attributes: {type: string, description: As in X-Session-Data.}
+        jar: {type: string, description: The held cookies.}
+        created_at: {$ref: "#/components/schemas/Time"}
+        expires_at: {$ref: "#/components/schemas/Time"}
+        last_request_at: {$ref: "#/components/schemas/Time"}
+        idle_since: {$ref: "#/components/schemas/Time"}
+        timeout_ms: {type: integer}
+        remember_ms: {type: integer}
+        returned: {type: boolean, description: The client has come back at least once.}
+        cookie_only: {type: boolean, description: A URL no longer opens it.}

@@ -1,0 +1,106 @@
+package admin
+
+import (
+	"context"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"coatcheck/hooks"
+)
+
+// figure is a metric that is read when it is asked for.
+type figure struct {
+	desc *prometheus.Desc
+	kind prometheus.ValueType
+}
+
+func gauge(name, help string, labels ...string) figure {
+	return figure{prometheus.NewDesc("coatcheck_"+name, help, labels, nil), prometheus.GaugeValue}
+}
+
+func counter(name, help string, labels ...string) figure {
+	return figure{prometheus.NewDesc("coatcheck_"+name, help, labels, nil), prometheus.CounterValue}
+}
+
+func send(out chan<- prometheus.Metric, f figure, value float64, labels ...string) {
+	metric, err := prometheus.NewConstMetric(f.desc, f.kind, value, labels...)
+	if err != nil {
+		metric = prometheus.NewInvalidMetric(f.desc, err)
+	}
+	out <- metric
+}
+
+var (
+	storeUp           = gauge("store_up", "1 if the store answered this scrape.")
+	activeSessions    = gauge("sessions_active", "Sessions in the store.", "app")
+	createdSessions   = counter("sessions_created_total", "Sessions that this process created.", "app")
+	destroyedSessions = counter("sessions_destroyed_total", "Sessions that this process destroyed.", "app", "reason")
+	rejectedSessions  = counter("sessions_rejected_total", "Sessions that session.max_active refused.", "app")
+	sweepLag          = gauge("sweep_lag_seconds", "The longest that the latest sweep found a session to have been over.", "app")
+	sweepTime         = counter("sweep_seconds_total", "Time spent in sweeps.", "app")
+	residentSessions  = gauge("sessions_resident", "Sessions in the embedded store's cache.")
+	swaps             = counter("swaps_total", "Sessions that entered or left the embedded store's cache.", "direction")
+
+	hookUp        = gauge("hook_up", "1 unless the hook is down, paused or removed.", "app", "hook")
+	hookPending   = gauge("hook_pending", "Events that wait for delivery.", "app", "hook")
+	hookDead      = gauge("hook_dead_letters", "Events that were given up on, and can be replayed.", "app", "hook")
+	hookAge       = gauge("hook_oldest_seconds", "How long the oldest pending event has waited.", "app", "hook")
+	hookDelivered = counter("hook_delivered_total", "Events that this process delivered.", "app", "hook")
+	hookFailed    = counter("hook_failures_total", "Deliveries that failed.", "app", "hook")
+	hookDropped   = counter("hook_dropped_total", "Events dropped past max_pending.", "app", "hook")
+)
+
+// collector reads the apps' figures at each scrape.
+type collector struct{ handler *Handler }
+
+// Describe sends nothing, as a reload can change the apps and hooks.
+func (collector) Describe(chan<- *prometheus.Desc) {}
+
+func (c collector) Collect(out chan<- prometheus.Metric) {
+	s := c.handler.settings.Load()
+	ctx, cancel := context.WithTimeout(context.Background(), s.storeTimeout)
+	defer cancel()
+	up := true
+	for _, a := range s.apps {
+		stats, err := a.Manager.Stats(ctx)
+		up = up && err == nil
+		sendApp(out, appStats(a.Name, stats))
+	}
+	all, err := s.hooks(ctx)
+	for _, hook := range all {
+		sendHook(out, hook)
+	}
+	send(out, storeUp, one(up && err == nil))
+}
+
+func sendApp(out chan<- prometheus.Metric, a AppStats) {
+	send(out, activeSessions, float64(a.Active), a.Name)
+	send(out, createdSessions, float64(a.Created), a.Name)
+	send(out, rejectedSessions, float64(a.Rejected), a.Name)
+	send(out, sweepLag, a.SweepLag, a.Name)
+	send(out, sweepTime, a.SweepTime, a.Name)
+	for reason, n := range a.DestroyedBy {
+		send(out, destroyedSessions, float64(n), a.Name, string(reason))
+	}
+}
+
+func sendHook(out chan<- prometheus.Metric, h Hook) {
+	var age time.Duration
+	if h.Oldest != 0 {
+		age = max(time.Since(h.Oldest.UTC()), 0)
+	}
+	for f, value := range map[figure]float64{
+		hookUp: one(h.State == hooks.Healthy), hookPending: float64(h.Pending), hookDead: float64(h.Dead), hookAge: age.Seconds(),
+		hookDelivered: float64(h.Delivered), hookFailed: float64(h.Failed), hookDropped: float64(h.Dropped),
+	} {
+		send(out, f, value, h.App, h.Name)
+	}
+}
+
+func one(yes bool) float64 {
+	if yes {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,173 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"coatcheck/internal/admin"
+	"coatcheck/internal/config"
+)
+
+// maxProblemBytes bounds what is read of an error's body.
+const maxProblemBytes = 1 << 20
+
+// direct ignores HTTP_PROXY, which must not see the admin token.
+var direct = &http.Client{Transport: &http.Transport{}}
+
+// client calls the admin API for a command.
+type client struct {
+	sourceFlags
+	address string
+	asJSON  bool
+
+	ctx   context.Context
+	out   io.Writer
+	token string
+}
+
+// command gives cmd the flags that find the server, and has it call run.
+func (c *client) command(cmd *cobra.Command, run func(args []string) error) *cobra.Command {
+	c.addFile(cmd)
+	cmd.Flags().StringVar(&c.address, "admin", "", "the admin listener's `URL`, in place of a file; the token is then $COATCHECK_ADMIN_TOKEN")
+	if cmd.Args == nil {
+		cmd.Args = cobra.NoArgs
+	}
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		c.ctx, c.out = cmd.Context(), cmd.OutOrStdout()
+		return run(args)
+	}
+	return cmd
+}
+
+// reporting is command for those that have --json.
+func (c *client) reporting(cmd *cobra.Command, run func(args []string) error) *cobra.Command {
+	cmd.Flags().BoolVar(&c.asJSON, "json", false, "print JSON, as the admin API gives it")
+	return c.command(cmd, run)
+}
+
+// locate finds the admin listener and its token.
+func (c *client) locate() error {
+	if c.token = cmp.Or(c.token, os.Getenv("COATCHECK_ADMIN_TOKEN")); c.address != "" {
+		if c.token == "" {
+			return usageError{errors.New("--admin needs the token in COATCHECK_ADMIN_TOKEN")}
+		}
+		return nil
+	}
+	cfg, err := loadRunning(c.source())
+	if err != nil {
+		return err
+	}
+	if cfg.Admin.Listen == "" {
+		return errors.New(`the admin listener is off; set listen = "127.0.0.1:9090" under [admin] and restart, or name the server's file with -c`)
+	}
+	if c.address, err = reach("admin.listen", cfg.Admin.Listen); err != nil {
+		return err
+	}
+	if c.token = cmp.Or(c.token, cfg.Admin.Token); c.token == "" {
+		if c.token, err = admin.ReadToken(cfg.DataDir); err != nil {
+			return fmt.Errorf("read the admin token, which the server makes when it starts: %w", err)
+		}
+	}
+	return nil
+}
+
+// loadRunning loads the configuration of a server that may have been given its
+// upstream by a flag.
+func loadRunning(src config.Source) (*config.Config, error) {
+	cfg, err := config.Load(src)
+	if err != nil && src.Upstream == "" {
+		src.Upstream = "unused.invalid"
+		if cfg, second := config.Load(src); second == nil {
+			return cfg, nil
+		}
+	}
+	return cfg, err
+}
+
+// reach turns an address that is listened on into one that can be called.
+func reach(setting, listen string) (string, error) {
+	host, port, _ := net.SplitHostPort(listen) // the loader has checked it
+	if port == "0" {
+		return "", fmt.Errorf("%s has port 0, so only the server's log says where it listens", setting)
+	}
+	if ip := net.ParseIP(host); host == "" || ip.IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	return net.JoinHostPort(host, port), nil
+}
+
+func (c *client) url(path string) string {
+	if !strings.Contains(c.address, "://") {
+		return "http://" + c.address + path
+	}
+	return strings.TrimSuffix(c.address, "/") + path
+}
+
+// send returns a successful response, or else an error, which is an
+// [*admin.Problem] if the server has explained itself.
+func (c *client) send(method, path string, body io.Reader) (*http.Response, error) {
+	req, err := http.NewRequestWithContext(c.ctx, method, c.url(path), body)
+	if err != nil {
+		return nil, err
+	}
+	if c.token != "" {
+		req.Header.Set("Authorization", "Bearer "+c.token)
+	}
+	res, err := direct.Do(req)
+	if err != nil {
+		return nil, fmt.Errorf("no answer from the admin listener at %s: %w", c.address, errors.Unwrap(err))
+	}
+	if res.StatusCode < http.StatusMultipleChoices {
+		return res, nil
+	}
+	defer res.Body.Close()
+	problem := &admin.Problem{}
+	switch err := json.NewDecoder(io.LimitReader(res.Body, maxProblemBytes)).Decode(problem); {
+	case err != nil || problem.Detail == "":
+		return nil, fmt.Errorf("%s answered %s; is it coatcheck's admin listener?", c.address, res.Status)
+	case res.StatusCode == http.StatusUnauthorized:
+		return nil, errors.New("the server refused the admin token; is this its configuration?")
+	}
+	return nil, problem
+}
+
+// open calls the API. params are names and values; empty values are left out.
+func (c *client) open(method, path string, body io.Reader, params ...string) (*http.Response, error) {
+	if err := c.locate(); err != nil {
+		return nil, err
+	}
+	query := url.Values{}
+	for i := 0; i < len(params); i += 2 {
+		if params[i+1] != "" {
+			query.Set(params[i], params[i+1])
+		}
+	}
+	return c.send(method, "/api/v1/"+path+"?"+query.Encode(), body)
+}
+
+// call is [client.open] for an answer in JSON.
+func call[T any](c *client, method, path string, body io.Reader, params ...string) (answer T, err error) {
+	res, err := c.open(method, path, body, params...)
+	if err != nil {
+		return answer, err
+	}
+	defer res.Body.Close()
+	if res.StatusCode == http.StatusNoContent {
+		return answer, nil
+	}
+	if err := json.NewDecoder(res.Body).Decode(&answer); err != nil {
+		return answer, fmt.Errorf("read the server's answer: %w", err)
+	}
+	return answer, nil
+}

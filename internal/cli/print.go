@@ -1,0 +1,66 @@
+package cli
+
+import (
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"coatcheck/internal/duration"
+	"coatcheck/session"
+)
+
+// report prints answer as JSON, or else rows as an aligned table.
+func report[T any](c *client, answer T, rows ...[]string) error {
+	if c.asJSON {
+		encoder := json.NewEncoder(c.out)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(answer)
+	}
+	table := tabwriter.NewWriter(c.out, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		for i, text := range row {
+			row[i] = printable(text)
+		}
+		_, _ = fmt.Fprintln(table, strings.Join(row, "\t")) // Flush reports a failure
+	}
+	return table.Flush()
+}
+
+// printable keeps users' text from acting on the terminal, or breaking a table.
+func printable(text string) string {
+	if text == "" {
+		return "-"
+	}
+	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return text
+}
+
+func number[N int | uint64](n N) string { return fmt.Sprint(n) }
+
+func plural(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return number(n) + " " + noun
+}
+
+// seconds is as precise as a reader wants: to the second, or below one to the millisecond.
+func seconds(s float64) string {
+	d := time.Duration(s * float64(time.Second))
+	if d >= time.Second {
+		d = d.Round(time.Second)
+	}
+	return duration.Format(d.Round(time.Millisecond))
+}
+
+func ago(t session.Time) string {
+	if t == 0 {
+		return ""
+	}
+	return seconds(max(time.Since(t.UTC()).Seconds(), 1)) + " ago"
+}

@@ -1,0 +1,106 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"coatcheck/internal/admin"
+	"coatcheck/internal/config"
+	"coatcheck/proxy"
+	"coatcheck/session/diskstore"
+)
+
+// adminGrace is how long a stop waits for the admin API's own requests.
+const adminGrace = 2 * time.Second
+
+// adminListener outlasts the front, so that readiness fails while that drains.
+type adminListener struct {
+	*listener
+	handler    *admin.Handler
+	background *workers
+}
+
+// AdminAddr returns the address of the admin listener, which must be on.
+func (s *Server) AdminAddr() string { return s.admin.addr() }
+
+func newMetrics(store database) *admin.Metrics {
+	metrics := admin.NewMetrics()
+	if db, ok := store.(*diskstore.DB); ok {
+		metrics.WatchCache(func() (int, uint64, uint64) {
+			stats := db.Stats()
+			return stats.Resident, stats.SwapIns, stats.SwapOuts
+		})
+	}
+	return metrics
+}
+
+func (s *Server) measure(o proxy.Observation) { s.metrics.ObserveRequest(o.App, o.Status, o.Duration) }
+
+func (s *Server) listenAdmin(cfg *config.Config) error {
+	if cfg.Admin.Listen == "" {
+		return nil
+	}
+	token, err := adminToken(cfg)
+	if err != nil {
+		return err
+	}
+	l, err := bind("admin.listen", cfg.Admin.Listen, s.logger)
+	if err != nil {
+		return err
+	}
+	s.admin = &adminListener{l, admin.New(s.metrics, s.ready, s.logger), newWorkers(s.fail)}
+	s.configureAdmin(token)
+	l.handle(s.admin.handler)
+	return nil
+}
+
+func adminToken(cfg *config.Config) (string, error) {
+	if cfg.Admin.Listen == "" || cfg.Admin.Token != "" {
+		return cfg.Admin.Token, nil
+	}
+	token, err := admin.EnsureToken(cfg.DataDir)
+	if err != nil {
+		return "", fmt.Errorf("admin.token: %w", err)
+	}
+	return token, nil
+}
+
+// configureAdmin shows the admin listener the apps of the present configuration.
+func (s *Server) configureAdmin(token string) {
+	if s.admin == nil {
+		return
+	}
+	apps := make([]admin.App, len(s.config.Apps))
+	for i, settings := range s.config.Apps {
+		a := s.apps[settings.Name]
+		apps[i] = admin.App{Name: settings.Name, Manager: a.manager, Hooks: a.dispatcher}
+	}
+	s.admin.handler.Configure(apps, token, s.config.Store.Timeout)
+}
+
+// ready says why the server should get no requests. /readyz is open to all, so
+// the cause of a store's failure stays in the log.
+func (s *Server) ready(ctx context.Context) error {
+	if s.stopping.Load() {
+		return errors.New("the server is stopping")
+	}
+	if err := s.store.Ping(ctx); err != nil {
+		s.logger.Debug().Err(err).Msg("not ready")
+		return errors.New("the store does not take writes")
+	}
+	return nil
+}
+
+func (a *adminListener) stop(ctx context.Context) {
+	if a == nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, adminGrace)
+	defer cancel()
+	a.background.stop()
+	a.closing.Store(true)
+	_ = a.server.Shutdown(ctx) // an export that takes longer is cut off
+	a.close()
+}

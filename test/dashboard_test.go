@@ -1,0 +1,122 @@
+package test
+
+import (
+	"flag"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"coatcheck/internal/rig"
+	"coatcheck/internal/rig/browser"
+)
+
+var screenshots = flag.String("screenshots", "", "save pictures of the dashboard in this directory")
+
+type dashboard struct {
+	*browser.Browser
+	t *testing.T
+}
+
+func (d dashboard) await(text string) {
+	d.t.Helper()
+	rig.Eventually(d.t, "the dashboard shows "+text, func() bool { return strings.Contains(d.Eval("document.body.innerText"), text) })
+}
+
+// press focuses a button, and uses it by keyboard.
+func (d dashboard) press(selector string) {
+	d.t.Helper()
+	d.Do(chromedp.WaitVisible(chromedp.CSS(selector)))
+	d.Eval(fmt.Sprintf("document.querySelector(%q).focus()", selector))
+	d.Do(chromedp.KeyEvent(kb.Enter))
+}
+
+// look requires the page to fit a screen's width.
+func (d dashboard) look(name, scheme string, width int64) {
+	d.t.Helper()
+	_, err := chromedp.Call(d.Context, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
+	})
+	rig.Check(d.t, err)
+	d.Do(chromedp.EmulateViewport(width, 800))
+	if d.Eval("document.documentElement.scrollWidth > innerWidth") != "false" {
+		d.t.Errorf("%s is wider than %d pixels", name, width)
+	}
+	if *screenshots != "" {
+		picture, err := chromedp.Run(d.Context, chromedp.FullScreenshot(100))
+		rig.Check(d.t, err)
+		rig.Check(d.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o644))
+	}
+}
+
+func TestTheDashboard(t *testing.T) {
+	t.Parallel()
+	const adminToken, markup = "the-admin-token-of-the-test", `<img src=x onerror="window.ran=1"></dd><script>window.ran=1</script>`
+	backend, hooks := rig.NewBackend(t), rig.NewReceiver(t)
+	hooks.Down.Store(true)
+	c := rig.Start(t, backend.Config()+adminTable(t)+"token = \""+adminToken+"\"\n"+hooks.Config("destroyed")+"name = \"audit\"\nretry_for = \"1s\"\n")
+	var ada []rig.Response
+	for i := range 14 {
+		rig.Get(t, c.URL, rig.Say(fmt.Sprint("Set-User: user", i)))
+		if i < 3 {
+			ada = append(ada, rig.Get(t, c.URL, rig.Say("Set-User: ada"), rig.Say("Set: note="+url.QueryEscape(markup+strings.Repeat("long", 50)))))
+		}
+	}
+
+	d := dashboard{browser.Start(t, true), t}
+	d.Open(c.AdminURL)
+	d.look("sign-in", "light", 1200)
+	d.Type("#token", "wrong"+kb.Enter)
+	d.await("not accepted")
+	d.Type("#token", adminToken+kb.Enter)
+	d.await("Showing the first 10 sessions")
+	if total, lines := d.Eval("total.textContent"), d.Eval("chart.querySelectorAll('polyline').length"); total != "17" || lines != "1" || len(d.Cookies()) != 0 {
+		t.Errorf("%s sessions, %s lines in the chart, and the cookies %v", total, lines, d.Cookies())
+	}
+	d.press("#more")
+	d.await("Found 17 sessions")
+
+	d.Type("#query", ada[0].ID()+kb.Enter)
+	d.await("Found 1 session.")
+	d.press("#sessions button")
+	d.await(markup)
+	d.look("details", "dark", 360)
+	const injected = `(() => { try { document.body.innerHTML = "<b>"; return "allowed" } catch { return "refused" } })()`
+	if ran, sink := d.Eval("window.ran"), d.Eval(injected); ran != "undefined" || sink != "refused" {
+		t.Errorf("an attribute ran: %s; markup from a string is %s", ran, sink)
+	}
+	d.press("#details .danger")
+	d.await("Revoked 1 session.")
+
+	d.Eval(`query.value = ""`)
+	d.Type("#query", "ada"+kb.Enter)
+	d.await("Found 2 sessions")
+	d.look("phone", "light", 360)
+	d.press("#revoke-user")
+	d.press("#confirm .danger")
+	d.await("Revoked 2 sessions.")
+	if res := rig.Get(t, c.URL, rig.Cookie(ada[2].Token())); res.User() != "" {
+		t.Error("ada is still signed in")
+	}
+
+	d.await("Replay 3")
+	d.look("dark", "dark", 1200)
+	hooks.Down.Store(false)
+	d.press("#hooks button")
+	d.await("Queued 3 dead letters")
+	hooks.Want(ada[0].ID(), "destroyed:revoked")
+
+	d.press("#sign-out")
+	d.Open("about:blank")
+	d.Open(c.AdminURL + "/#token=" + adminToken)
+	d.await("Showing the first")
+	if strings.Contains(d.Eval("location"), adminToken) {
+		t.Error("the token stays in the address")
+	}
+}
