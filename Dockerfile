@@ -7,7 +7,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG VERSION=
-RUN CGO_ENABLED=0 go build -buildvcs=false -ldflags "-s -w -X coatcheck/internal/cli.release=${VERSION}" -o /out/coatcheck . \
+RUN CGO_ENABLED=0 go build -trimpath -buildvcs=false -ldflags "-s -w -X coatcheck/internal/cli.release=${VERSION}" -o /out/coatcheck . \
  && mkdir -m 700 /out/data
 
 FROM scratch
@@ -20,4 +20,5 @@ VOLUME /data
 # A configuration mounted at /etc/coatcheck/config.toml is found by itself.
 WORKDIR /etc/coatcheck
 EXPOSE 8080 8443
+HEALTHCHECK --interval=10s --timeout=6s CMD ["/usr/local/bin/coatcheck", "health"]
 ENTRYPOINT ["/usr/local/bin/coatcheck"]

@@ -78,9 +78,10 @@ func TestTheImageServes(t *testing.T) {
 	var image struct {
 		Docker struct {
 			Config struct {
-				User       string
-				Entrypoint []string
-				Volumes    map[string]struct{}
+				User        string
+				Entrypoint  []string
+				Healthcheck struct{ Test []string }
+				Volumes     map[string]struct{}
 			}
 		}
 	}
@@ -101,6 +102,8 @@ func TestTheImageServes(t *testing.T) {
 	c := rig.New(t, "")
 	c.Program = append([]string{"env", "BUILDAH_ISOLATION=chroot"}, b.command(run...).Args...)
 	c.Start("--listen", "127.0.0.1:0", "--upstream", backend.URL)
+	b.run(append([]string{"run", "--env", "COATCHECK_LISTEN=" + strings.TrimPrefix(c.URL, "http://"), b.run("from", "--pull=false", "coatcheck"), "--"},
+		config.Healthcheck.Test[1:]...)...)
 	token := rig.Get(t, c.URL, rig.Say("Set: from=image")).Token()
 	if res := rig.Get(t, c.URL, rig.Cookie(token)); res.Data() != "from=image" {
 		t.Errorf("the backend saw %v", res.Seen.Header)
