@@ -47,6 +47,8 @@ type Stored struct {
 	// Refused names the cookies that did not fit 50 cookies and 16 KiB. The jar
 	// keeps what it held before them.
 	Refused []string
+	// Foreign names those that were ignored for a Domain that is not the request's.
+	Foreign []string
 }
 
 // Store applies Set-Cookie lines to a jar as a browser would, by RFC 6265.
@@ -61,6 +63,10 @@ func (h Holder) Store(j Jar, setCookies []string, r Request) Stored {
 	for _, line := range setCookies {
 		c, ok := parseSetCookie(line, r)
 		if !ok {
+			continue
+		}
+		if !mayBeSetBy(c, r.hostName()) {
+			stored.Foreign = append(stored.Foreign, c.name)
 			continue
 		}
 		next := slices.Clone(cookies)
@@ -90,7 +96,7 @@ func (c held) replaces(old held) bool {
 	return c.name == old.name && c.path == old.path && strings.TrimPrefix(c.host, ".") == strings.TrimPrefix(old.host, ".")
 }
 
-// parseSetCookie reports false for a line that a browser would ignore.
+// parseSetCookie reports false for a line that names no cookie.
 func parseSetCookie(line string, r Request) (held, bool) {
 	pair, attributes, _ := strings.Cut(line, ";")
 	name, value, ok := strings.Cut(pair, "=")
@@ -120,7 +126,7 @@ func parseSetCookie(line string, r Request) (held, bool) {
 	if c.expires = expires; maxAge != 0 {
 		c.expires = maxAge
 	}
-	return c, ok && c.name != "" && mayBeSetBy(c, r.hostName())
+	return c, ok && c.name != ""
 }
 
 // expiryAfter rounds up, so that a cookie never lasts less than it asked.

@@ -15,6 +15,9 @@ type Linker struct {
 	Old []string
 	// Page is the page's public URL.
 	Page *url.URL
+	// CookiePath is the session cookie's path. A link to just that gets a slash
+	// before the token, or the browser would leave the cookie at home.
+	CookiePath string
 	// SameApp is asked about raw paths on Page's origin.
 	SameApp func(rawPath string) bool
 }
@@ -44,7 +47,7 @@ func (l Linker) link(ref string, bases []place) string {
 		return l.withoutTokens(ref)
 	}
 	if l.Token != "" {
-		if needsSlash(bare) {
+		if needsSlash(bare) || l.endsAtCookiePath(bare, bases[0]) {
 			bare += "/"
 		}
 		bare += ";" + l.Param + "=" + l.Token
@@ -61,6 +64,11 @@ func (l Linker) staysInApp(head string, bases []place) bool {
 		}
 	}
 	return true
+}
+
+func (l Linker) endsAtCookiePath(head string, base place) bool {
+	return !strings.HasSuffix(l.CookiePath, "/") &&
+		slices.ContainsFunc(destinations(l.Page, base, head), func(p place) bool { return p.path == l.CookiePath })
 }
 
 // needsSlash reports whether a parameter would otherwise join a host or a dot segment.

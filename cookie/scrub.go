@@ -29,7 +29,7 @@ func (j Jar) Scrub(location string) string {
 func (c held) scrub(location string) string {
 	head, tail := cutTail(location)
 	origin, path := cutOrigin(head)
-	scrubbed := c.scrubQuery(tail)
+	scrubbed := c.scrubNested(c.scrubQuery(tail))
 	if head == "" && strings.HasPrefix(tail, "?") && !strings.HasPrefix(scrubbed, "?") {
 		return "?" + scrubbed // with no query at all, it would inherit the request's
 	}
@@ -71,4 +71,17 @@ func (c held) scrubQuery(tail string) string {
 		return tail[end:]
 	}
 	return "?" + strings.Join(pairs, "&") + tail[end:]
+}
+
+// nestedParam starts the path parameter of a URL that is itself in a query.
+var nestedParam = regexp.MustCompile(`(?i)(?:;|%3B)jsessionid(?:=|%3D)`)
+
+// scrubNested deals with the likes of /login?next=/cart;jsessionid=id.
+func (c held) scrubNested(tail string) string {
+	for _, at := range slices.Backward(nestedParam.FindAllStringIndex(tail, -1)) {
+		if rest, ok := strings.CutPrefix(tail[at[1]:], c.value); ok {
+			tail = tail[:at[0]] + rest
+		}
+	}
+	return tail
 }

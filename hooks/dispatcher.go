@@ -174,37 +174,6 @@ func (d *Dispatcher) hooks() []*courier {
 	return d.configured
 }
 
-// Drain waits, while [Dispatcher.Run] runs, until no event is pending except for
-// hooks that are paused or down. It fails when ctx ends, naming what is left.
-func (d *Dispatcher) Drain(ctx context.Context) error {
-	for {
-		left := d.backlog(ctx)
-		if left == nil {
-			return nil
-		}
-		if !sleep(ctx, drainInterval) {
-			return fmt.Errorf("%w: %w", left, ctx.Err())
-		}
-	}
-}
-
-// backlog returns the reason why Drain must go on waiting, or nil.
-func (d *Dispatcher) backlog(ctx context.Context) error {
-	for _, c := range d.hooks() {
-		if c.state() != Healthy {
-			continue
-		}
-		status, err := c.status(ctx)
-		if err != nil {
-			return err
-		}
-		if status.Pending > 0 {
-			return fmt.Errorf("hook %q has %d pending", c.name, status.Pending)
-		}
-	}
-	return nil
-}
-
 // Replay makes a hook's dead letters pending again, and returns their number.
 func (d *Dispatcher) Replay(ctx context.Context, name string) (int, error) {
 	for _, c := range d.hooks() {

@@ -235,6 +235,16 @@ func (r *running) drain(limit time.Duration) {
 	r.w.check(r.Drain(ctx))
 }
 
+// stuck requires Drain to give up on a hook, rather than run out of time.
+func (r *running) stuck() {
+	r.w.Helper()
+	ctx, cancel := context.WithTimeout(r.w.Context(), time.Minute)
+	defer cancel()
+	if err := r.Drain(ctx); err == nil || ctx.Err() != nil {
+		r.w.Fatalf("Drain returned %v", err)
+	}
+}
+
 // put commits events in one transaction.
 func (w *world) put(queue string, events ...session.Event) {
 	w.Helper()

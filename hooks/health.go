@@ -22,6 +22,8 @@ type health struct {
 	failing []session.ID
 	// heldUntil is when the receiver's Retry-After ends.
 	heldUntil time.Time
+	// putOff is the first session that got a Retry-After since the last success.
+	putOff *session.ID
 
 	// probes counts those of this outage.
 	probes               int
@@ -63,10 +65,11 @@ func (h *health) observe(now time.Time, d *session.Delivery, o outcome) {
 	case o.status == http.StatusGone:
 		h.state = Paused
 	case o.status == http.StatusTooManyRequests && o.retryAfter > 0:
-		h.hold(now.Add(o.retryAfter)) // busy, but alive
+		h.hold(now.Add(o.retryAfter), d.Event.ID) // busy, but alive
+	case slices.Contains(refusals, o.status):
 	default:
-		if o.status == http.StatusServiceUnavailable {
-			h.hold(now.Add(o.retryAfter))
+		if o.status == http.StatusServiceUnavailable && o.retryAfter > 0 {
+			h.hold(now.Add(o.retryAfter), d.Event.ID)
 		}
 		// An event that is refused again says nothing new about the receiver.
 		if o.status == 0 || d.Attempts == 0 {
@@ -75,8 +78,16 @@ func (h *health) observe(now time.Time, d *session.Delivery, o outcome) {
 	}
 }
 
-func (h *health) hold(until time.Time) {
-	if until.After(h.heldUntil) {
+// refusals are the answers of a working receiver to an event that it does not like.
+var refusals = []int{http.StatusBadRequest, http.StatusConflict, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity}
+
+// hold applies a Retry-After to the whole hook, once a second session has shown
+// that it is not about one event.
+func (h *health) hold(until time.Time, id session.ID) {
+	if h.putOff == nil {
+		h.putOff = &id
+	}
+	if *h.putOff != id && until.After(h.heldUntil) {
 		h.heldUntil = until
 	}
 }

@@ -35,7 +35,7 @@ func (c *courier) prune(ctx context.Context) {
 	}
 }
 
-// limits buries nothing of a healthy hook: an event that is old because nobody
+// limits buries nothing of a hook whose events flow: an event that is old because nobody
 // was running gets its attempt.
 func (c *courier) limits() session.QueueLimits {
 	c.mu.Lock()
@@ -47,7 +47,7 @@ func (c *courier) limits() session.QueueLimits {
 		return limits
 	}
 	limits.Max = c.target.MaxPending
-	if c.health.state != Healthy {
+	if !c.health.open(time.Now()) {
 		limits.BuryBefore = max(now.Add(-c.target.RetryFor), 0)
 	}
 	return limits

@@ -115,7 +115,7 @@ func TestTheURLsSecretsAreSentButNeverShown(t *testing.T) {
 	})
 	w.fill("a", 5, 1)
 	d := w.start(h)
-	d.drain(time.Minute)
+	d.stuck()
 
 	c, status := w.take()[0], d.status("a")
 	user, password, _ := c.BasicAuth()
@@ -132,7 +132,7 @@ func TestRedirectsAreNotFollowed(t *testing.T) {
 	})
 	w.fill("a", 5, 1)
 	d := w.start(h)
-	d.drain(time.Minute)
+	d.stuck()
 	for _, c := range w.take() {
 		equal(w, "path", c.URL.Path, "/a")
 	}

@@ -18,7 +18,7 @@ const poll = 101 * time.Millisecond
 func (w *world) refuse(ids []session.ID) {
 	w.answerBy(func(rw http.ResponseWriter, c *call) {
 		if slices.Contains(ids, c.Data.ID) {
-			rw.WriteHeader(http.StatusBadRequest)
+			rw.WriteHeader(http.StatusInternalServerError)
 		}
 	})
 }
@@ -55,7 +55,7 @@ func TestARefusedEventBacksOffAndHoldsUpOnlyItsSession(t *testing.T) {
 		equal(w, "status", d.status("a"), hooks.Status{
 			Name: "a", URL: hook("a").URL, State: hooks.Healthy, Pending: 2, Oldest: session.TimeOf(calls[0].at),
 			Delivered: 1, Failed: uint64(len(calls)),
-			LastError: "answered 400 Bad Request", LastErrorAt: session.TimeOf(calls[len(calls)-1].at),
+			LastError: "answered 500 Internal Server Error", LastErrorAt: session.TimeOf(calls[len(calls)-1].at),
 		})
 	})
 }
@@ -81,7 +81,6 @@ func TestAReceiverDownForAnHourIsOnlyProbed(t *testing.T) {
 				w.wantPrompt("b")
 				equal(w, "state", d.status("a").State, hooks.Down)
 				equal(w, "warnings", w.logged("the hook is down"), 1)
-				d.drain(time.Millisecond)
 				probes := w.take()
 				equal(w, "at least 120 probes", len(probes) >= 120, true)
 				for i, c := range probes[1:] {
@@ -136,15 +135,14 @@ func TestRetryAfter(t *testing.T) {
 		status      int
 		value, date string
 		wait        time.Duration
-		holdsAll    bool
 	}{
-		"seconds":       {429, "90", date(0), 90 * time.Second, true},
-		"date":          {503, date(time.Minute), "", time.Minute, true},
-		"skewed clock":  {503, date(-time.Minute), date(-2 * time.Minute), time.Minute, true},
-		"past the cap":  {429, "99999999999999999999999", date(0), time.Hour, true},
-		"another error": {500, "90", date(0), 90 * time.Second, false},
-		"negative":      {429, "-5", date(0), 0, false},
-		"past":          {429, date(-time.Minute), date(0), 0, false},
+		"seconds":       {429, "90", date(0), 90 * time.Second},
+		"date":          {503, date(time.Minute), "", time.Minute},
+		"skewed clock":  {503, date(-time.Minute), date(-2 * time.Minute), time.Minute},
+		"past the cap":  {429, "99999999999999999999999", date(0), time.Hour},
+		"another error": {500, "90", date(0), 90 * time.Second},
+		"negative":      {429, "-5", date(0), 0},
+		"past":          {429, date(-time.Minute), date(0), 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			inFakeTime(t, func(w *world) {
@@ -158,11 +156,7 @@ func TestRetryAfter(t *testing.T) {
 				d := w.start(hook("a"))
 				time.Sleep(time.Millisecond)
 				first := w.take()[0]
-				if c.holdsAll {
-					w.fill("a", 1, 1)
-				} else {
-					w.wantPrompt("a")
-				}
+				w.wantPrompt("a")
 				time.Sleep(c.wait + 2*time.Second)
 				for _, later := range w.take() {
 					w.within("wait", later.at.Sub(first.at), max(c.wait, 800*time.Millisecond), max(c.wait, 1200*time.Millisecond)+poll)
@@ -183,7 +177,7 @@ func TestAReceiverThatLimitsItsRateIsNotDown(t *testing.T) {
 		ids := w.fill("a", 100, 1)
 		d := w.start(hook("a"))
 		time.Sleep(9 * time.Second)
-		equal(w, "calls", len(w.take()), 16)
+		equal(w, "calls", len(w.take()), 17) // one more sets out before the second answer
 		equal(w, "state", d.status("a").State, hooks.Healthy)
 		w.answerWith(http.StatusOK)
 		d.drain(2 * time.Second)
@@ -196,7 +190,7 @@ func TestGonePausesUntilAReload(t *testing.T) {
 		w.answerWith(http.StatusGone)
 		ids := w.fill("a", 1, 2)
 		d := w.start(hook("a"))
-		d.drain(time.Second)
+		d.stuck()
 		w.answerWith(http.StatusOK)
 		ids = append(ids, w.fill("a", 3, 2)...)
 		time.Sleep(11 * time.Minute)
@@ -235,5 +229,32 @@ func TestATimeoutIsAFailure(t *testing.T) {
 		d := w.start(hook("a"))
 		time.Sleep(15*time.Second + poll)
 		equal(w, "error", d.status("a").LastError, "no response within 15s")
+	})
+}
+
+func TestManyEventsThatAWorkingReceiverRefusesHoldUpNoOther(t *testing.T) {
+	inFakeTime(t, func(w *world) {
+		w.answerWith(http.StatusUnprocessableEntity)
+		w.fill("a", 100, 1)
+		w.start(hook("a"))
+		time.Sleep(500 * time.Millisecond)
+		w.answerWith(http.StatusOK)
+		w.take()
+		w.wantPrompt("a")
+	})
+}
+
+func TestDrainProbesAHookThatIsDown(t *testing.T) {
+	inFakeTime(t, func(w *world) {
+		w.answerWith(http.StatusInternalServerError)
+		w.fill("a", 40, 1)
+		d := w.start(hook("a"))
+		time.Sleep(70 * time.Second)
+		if err := d.Drain(w.Context()); err == nil || err.Error() != `hook "a" is down, with 40 events pending` {
+			w.Errorf("while it is down, Drain = %v", err)
+		}
+		w.answerWith(http.StatusOK)
+		d.drain(time.Second)
+		equal(w, "delivered", d.status("a").Delivered, 40)
 	})
 }

@@ -20,7 +20,7 @@ type app struct {
 	proxy     *httputil.ReverseProxy
 	csrf      *http.CrossOriginProtection
 	// siblingCookies are the other names under which our tokens travel.
-	siblingCookies []string
+	siblingCookies, siblingParams []string
 }
 
 func newApp(options App, errorLog *limitedLog) (*app, error) {
@@ -79,15 +79,19 @@ func (a App) withDefaults() App {
 	}
 
 	own, hold := a.Cookie.Name, a.Jar.Hold
-	a.Jar.Hold = func(name string) bool { return name == own || hold != nil && hold(name) }
+	a.Jar.Hold = func(name string) bool { return strings.EqualFold(name, own) || hold != nil && hold(name) }
 	return a
 }
 
-// meet notes the cookies of the other apps, which a browser may send here too.
+// meet notes the other apps' cookies and parameters, which a browser may send here too.
 func (a *app) meet(all []*app) {
-	for _, other := range all {
-		if name := other.Cookie.Name; name != a.Cookie.Name && !slices.Contains(a.siblingCookies, name) {
-			a.siblingCookies = append(a.siblingCookies, name)
+	note := func(names *[]string, name, own string) {
+		if name != own && !slices.Contains(*names, name) {
+			*names = append(*names, name)
 		}
+	}
+	for _, other := range all {
+		note(&a.siblingCookies, other.Cookie.Name, a.Cookie.Name)
+		note(&a.siblingParams, other.URLParam, a.URLParam)
 	}
 }

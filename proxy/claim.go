@@ -17,6 +17,7 @@ func (x *exchange) takeClaim() session.Claim {
 	values, x.cookies = cookie.Take(x.in.Header["Cookie"], a.Cookie.Name, a.Jar.Hold)
 	x.path, x.urlToken = cookie.TakeParam(x.path, a.URLParam)
 	x.dropSiblingTokens()
+	x.dropHeldIDs()
 
 	switch header := first(x.in.Header, a.TokenHeader); {
 	case header != "":
@@ -43,6 +44,11 @@ func (x *exchange) dropSiblingTokens() {
 			x.cookies = rest
 		}
 	}
+	for _, name := range x.app.siblingParams {
+		if rest, value := cookie.TakeParam(x.path, name); isToken(value) {
+			x.path = rest
+		}
+	}
 }
 
 func isToken(s string) bool {
@@ -55,7 +61,7 @@ func isToken(s string) bool {
 // or would overwrite one that the browser has but did not send.
 func (x *exchange) deservesSession() bool {
 	r, a := x.in, x.app
-	return r.Method != http.MethodOptions && a.Cookie.Covers(x.path) && !isSubresource(r) && !x.cookieWithheld() &&
+	return r.Method != http.MethodOptions && a.Cookie.Covers(rawPathOf(r.URL)) && !isSubresource(r) && !x.cookieWithheld() &&
 		(a.Crawlers == nil || !a.Crawlers.MatchString(r.UserAgent()))
 }
 

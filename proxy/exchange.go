@@ -6,11 +6,12 @@ import (
 	"sync"
 	"time"
 
+	"coatcheck/cookie"
 	"coatcheck/session"
 )
 
 // abandonedWait is how long the backend may go on with a request whose client
-// has left, if the app sets no response timeout.
+// seems to have left, where nothing else would end it.
 const abandonedWait = time.Minute
 
 // exchange is one request on its way through: prepare, forward (in which
@@ -26,9 +27,9 @@ type exchange struct {
 	origin origin
 	app    *app
 	route  Route
-	// path is the raw path and cookies the Cookie lines, without what is ours.
-	path    string
-	cookies []string
+	// path, query and the Cookie lines are raw, and without what is ours.
+	path, query string
+	cookies     []string
 	// presented is how the client sent a token, live or not; empty if it did not.
 	presented session.Via
 	// urlToken is the path parameter's value, even if it was not used.
@@ -39,8 +40,8 @@ type exchange struct {
 	visit    *session.Visit
 	shown    session.State
 	shownJar string
-	// refused names the cookies that did not fit the jar.
-	refused []string
+	// stored is what became of the response's held cookies.
+	stored cookie.Stored
 
 	upload    *upload
 	websocket bool
@@ -56,7 +57,9 @@ type exchange struct {
 	mu                 sync.Mutex
 	answered, finished bool
 	clientLeft         bool
-	abandon            *time.Timer
+	// mayHalfClose is set if a client that seems to have left may still be reading.
+	mayHalfClose bool
+	abandon      *time.Timer
 }
 
 type exchangeKey struct{}
@@ -67,7 +70,7 @@ func exchangeOf(r *http.Request) *exchange {
 }
 
 func newExchange(h *Handler, w http.ResponseWriter, r *http.Request) *exchange {
-	x := &exchange{handler: h, settings: h.settings.Load(), in: r, start: time.Now(), path: rawPathOf(r.URL)}
+	x := &exchange{handler: h, settings: h.settings.Load(), in: r, start: time.Now(), path: rawPathOf(r.URL), query: r.URL.RawQuery}
 	x.out.ResponseWriter = w
 	x.origin = originOf(r, x.settings.trusted)
 	if r.ContentLength != 0 && r.Body != nil {
@@ -91,7 +94,7 @@ func (x *exchange) prepare() error {
 	}
 	x.app, x.route = a, a.findRoute(r.Method, cleaned)
 	claim := x.takeClaim()
-	if a.csrf != nil && !x.route.NoCSRF && a.csrf.Check(r) != nil {
+	if a.csrf != nil && !x.exemptFromCSRF() && a.csrf.Check(r) != nil {
 		return errCrossOrigin
 	}
 	if x.route.Session == SessionsOff {
@@ -100,14 +103,21 @@ func (x *exchange) prepare() error {
 	return x.beginSession(claim)
 }
 
+// exemptFromCSRF needs the path to match as it was sent too. PHP, for one, runs
+// /transfer.php for /transfer.php/..;/exempt.
+func (x *exchange) exemptFromCSRF() bool {
+	return x.route.NoCSRF && x.route.matchesPath(literalPath(x.path))
+}
+
 func (x *exchange) beginSession(claim session.Claim) (err error) {
-	ctx := x.in.Context()
+	// The store's own timeout bounds this, and a client that has only closed its
+	// sending side is still waiting.
+	ctx := context.WithoutCancel(x.in.Context())
 	if x.visit, err = x.app.Manager.Begin(ctx, claim); err != nil {
 		return sessionFailure(err)
 	}
 	if !x.visit.State().Valid && x.route.Session == CreateAlways && x.deservesSession() {
-		// A write that was given up on might still land, uncounted.
-		if err := x.visit.Commit(context.WithoutCancel(ctx), session.Change{Create: true}); err != nil {
+		if err := x.visit.Commit(ctx, session.Change{Create: true}); err != nil {
 			return sessionFailure(err)
 		}
 	}
@@ -120,7 +130,7 @@ func (x *exchange) beginSession(claim session.Claim) (err error) {
 // hold a logout.
 func (x *exchange) forward() {
 	parent := x.in.Context()
-	if x.visit != nil {
+	if x.visit != nil || x.in.Close {
 		x.unwatchClient = context.AfterFunc(parent, x.onClientLeft)
 		parent = context.WithoutCancel(parent)
 	}
@@ -136,19 +146,25 @@ func (x *exchange) onClientLeft() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.clientLeft = true
-	if x.answered {
-		x.cancel(nil)
-	} else if !x.finished && x.app.Upstream.ResponseTimeout == 0 {
-		x.abandon = time.AfterFunc(abandonedWait, func() { x.cancel(nil) })
-	}
+	x.giveUpOnClient()
 }
 
 // markAnswered notes that the backend's instructions are in.
-func (x *exchange) markAnswered() {
+func (x *exchange) markAnswered(stream bool) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.answered = true; x.clientLeft {
+	x.answered, x.mayHalfClose = true, x.in.Close && !stream
+	x.giveUpOnClient()
+}
+
+// giveUpOnClient ends the backend's request if the client has left, at once or in time.
+func (x *exchange) giveUpOnClient() {
+	switch {
+	case !x.clientLeft || x.finished:
+	case x.answered && !x.mayHalfClose:
 		x.cancel(nil)
+	case x.abandon == nil && (x.answered || x.app.Upstream.ResponseTimeout == 0):
+		x.abandon = time.AfterFunc(abandonedWait, func() { x.cancel(nil) })
 	}
 }
 
@@ -170,6 +186,7 @@ func (x *exchange) finish() {
 		x.cancel(nil)
 	}
 	x.upload.giveUp()
+	x.out.flushIfShort()
 	if x.settings.observe != nil {
 		defer x.settings.observe(x.observation())
 	}

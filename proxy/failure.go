@@ -32,6 +32,7 @@ var (
 	errAmbiguousPath   = &failure{status: http.StatusBadRequest, text: "The path is ambiguous."}
 	errNotAPath        = &failure{status: http.StatusBadRequest, text: "The request does not name a path."}
 	errBrokenBody      = &failure{status: http.StatusBadRequest, text: "The request's body could not be read."}
+	errSlowBody        = &failure{status: http.StatusRequestTimeout, text: "The request's body stopped arriving."}
 	errCrossOrigin     = &failure{status: http.StatusForbidden, text: "Cross-origin requests are not allowed."}
 	errHeadersTooLarge = &failure{status: http.StatusRequestHeaderFieldsTooLarge, text: "The request's headers are over 64 KiB."}
 	errClientLeft      = &failure{status: statusClientLeft, text: "The request was cancelled."}
@@ -51,8 +52,6 @@ func sessionFailure(err error) *failure {
 	switch {
 	case errors.Is(err, session.ErrInvalidChange):
 		return badInstruction(err)
-	case errors.Is(err, context.Canceled):
-		return errClientLeft
 	case errors.Is(err, session.ErrFull):
 		f.retryAfter = "30"
 	}
@@ -64,16 +63,16 @@ func (x *exchange) explain(err error) *failure {
 	if f, ok := errors.AsType[*failure](err); ok {
 		return f
 	}
+	if f := x.upload.failure(); f != nil {
+		return f
+	}
 	if errors.Is(err, context.Canceled) {
 		return errClientLeft
-	}
-	if x.upload != nil && x.upload.broken.Load() {
-		return errBrokenBody
 	}
 	if slow, ok := errors.AsType[net.Error](err); ok && slow.Timeout() {
 		return &failure{status: http.StatusGatewayTimeout, text: "The application took too long to respond.", cause: err}
 	}
-	return badGateway(err)
+	return badGateway(errors.New(withoutWireText(err.Error())))
 }
 
 // fail answers with an error page. A session that this request made or ended

@@ -132,6 +132,8 @@ func TestOnlyWebSocketUpgradesAreForwarded(t *testing.T) {
 	s.want(s.raw(request).Seen.Header, "Upgrade", "", "Connection", "", "Http2-Settings", "")
 	s = newSite(t, canned(t, "HTTP/1.1 101 Switching Protocols\nConnection: Upgrade\nUpgrade: h2c\n\n"))
 	s.wantStatus(s.raw(request), http.StatusBadGateway)
+	s.wantStatus(s.raw(strings.Replace(request, "h2c", "websocket", 1)), http.StatusBadGateway)
+	s.wantLog("not asked for")
 }
 
 func TestARequestThatTheBackendMayHaveActedOnIsNotRetried(t *testing.T) {
@@ -249,4 +251,33 @@ func TestBadRequests(t *testing.T) {
 	s.wantStatus(s.raw(start+strings.Repeat("x", room)+end), http.StatusOK)
 	s.wantStatus(s.raw(start+strings.Repeat("x", room+1)+end), http.StatusRequestHeaderFieldsTooLarge)
 	s.wantStatus(s.raw("POST / HTTP/1.1\nHost: h\nTransfer-Encoding: chunked\n\nzz\n"), http.StatusBadRequest)
+}
+
+func TestAClientThatHalfClosesGetsItsWholeResponse(t *testing.T) {
+	const size = 4 << 20
+	s := newSite(t, before(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(make([]byte, size)) }))
+	conn, reader := s.dial("GET / HTTP/1.0\n\n")
+	rig.Check(t, conn.(*net.TCPConn).CloseWrite())
+	if got := len(s.read(reader).Body); got != size {
+		t.Errorf("read %d bytes, want %d", got, size)
+	}
+}
+
+func TestAnUploadThatStallsTimesOut(t *testing.T) {
+	s := newSite(t, App{Upstream: Upstream{ResponseTimeout: 100 * time.Millisecond}})
+	s.wantStatus(s.raw("POST / HTTP/1.1\nHost: h\nContent-Length: 10\n\nx"), http.StatusRequestTimeout)
+}
+
+func TestANewTokenArrivesThoughTheBodyNeverDoes(t *testing.T) {
+	s := newSite(t, canned(t, "HTTP/1.1 200 OK\nX-Session-Set-User: ada\nContent-Length: 10\n\n"))
+	if res, err := rig.Try(t.Context(), http.MethodGet, s.URL, ""); err == nil || res.Token() == "" {
+		t.Errorf("got %+v, %v", res, err)
+	}
+}
+
+func TestAResponsesHeadersHaveALimit(t *testing.T) {
+	for size, want := range map[int]int{maxResponseHeaderBytes - 100: http.StatusNoContent, maxResponseHeaderBytes: http.StatusBadGateway} {
+		s := newSite(t, canned(t, "HTTP/1.1 204 No Content\nPad: "+strings.Repeat("x", size)+"\n\n"))
+		s.wantStatus(s.get("/"), want)
+	}
 }

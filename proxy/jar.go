@@ -2,6 +2,8 @@ package proxy
 
 import (
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"coatcheck/cookie"
@@ -29,15 +31,31 @@ func (x *exchange) store(jar string, held []string) cookie.Stored {
 
 // jarEdit returns the edit that keeps held, for a [session.Change].
 func (x *exchange) jarEdit(held []string, logout bool) func(string) (string, bool) {
-	// A backend that only repeats its cookie must not carry the old login over
-	// into a new session.
-	if logout && !x.store(x.shownJar, held).Renewed {
-		return nil
+	if logout {
+		// A cookie that is only repeated must not carry the old login over into a new session.
+		held = slices.DeleteFunc(slices.Clone(held), func(line string) bool { return !x.store(x.shownJar, []string{line}).Renewed })
 	}
 	return func(jar string) (string, bool) {
-		stored := x.store(jar, held)
-		x.refused = stored.Refused
-		return string(stored.Jar), stored.Renewed
+		x.stored = x.store(jar, held)
+		return string(x.stored.Jar), x.stored.Renewed
+	}
+}
+
+// dropHeldIDs takes out the two well-known forms in which a backend accepts its
+// own id from a URL. With them a client could reach the backend's session after
+// ours has ended.
+func (x *exchange) dropHeldIDs() {
+	if strings.Contains(x.path, ";") && x.app.Jar.Hold("JSESSIONID") {
+		x.path, _ = cookie.TakeParam(x.path, "jsessionid")
+	}
+	const php = "PHPSESSID"
+	if (strings.Contains(x.query, php) || strings.Contains(x.query, "%")) && x.app.Jar.Hold(php) {
+		x.query = strings.Join(slices.DeleteFunc(strings.Split(x.query, "&"), func(pair string) bool {
+			name, _, _ := strings.Cut(pair, "=")
+			name = decodePath(strings.ReplaceAll(name, "+", " "), func(byte) bool { return true })
+			name, _, _ = strings.Cut(name, "\x00")
+			return strings.TrimLeft(name, " ") == php
+		}), "&")
 	}
 }
 

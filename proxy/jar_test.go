@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -79,5 +80,31 @@ func TestAFullJarIsLoggedAndLosesNothing(t *testing.T) {
 	s.wantLog("held_extra")
 	if replayed := s.with(token).Seen.Header.Get("Cookie"); strings.Count(replayed, "=") != 50 || strings.Contains(replayed+s.log.String(), "extra=") {
 		t.Errorf("the backend got %q", replayed)
+	}
+}
+
+func TestALogoutKeepsOnlyTheCookiesThatItRenews(t *testing.T) {
+	s := newSite(t, holding())
+	token := s.get("/", setCookie("held_auth=login"), setCookie("held_csrf=1")).Token()
+	token = s.get("/logout", rig.Cookie(token), setCookie("held_auth=login"), setCookie("held_csrf=2")).Token()
+	s.want(s.with(token).Seen.Header, "Cookie", "held_csrf=2")
+}
+
+func TestAHeldIDCannotComeByURL(t *testing.T) {
+	s := newSite(t, App{URLParam: "sid", Jar: cookie.Holder{Hold: func(name string) bool { return name == "PHPSESSID" }}})
+	if seen := s.get("/a;jsessionid=held?x=%zz&PHPSESSID=held&+%50HPSESSID%00y=held&phpsessid=1").Seen; seen.URI != "/a?x=%zz&phpsessid=1" {
+		t.Errorf("the backend saw %s", seen.URI)
+	}
+	res := s.get("/", setCookie("JSESSIONID=BACKEND12345"), setCookie("PHPSESSID=1; Domain=elsewhere.example"), "Reply-Status: 302",
+		"Reply: Location: //sso.example/?a=/b;jsessionid=BACKEND12345&c=%2Fd%3Bjsessionid%3DBACKEND12345")
+	s.want(res.Header, "Location", "//sso.example/?a=/b&c=%2Fd")
+	s.wantLog("its Domain does not cover")
+}
+
+func TestAMalformedResponseIsNotQuotedInTheLog(t *testing.T) {
+	s := newSite(t, canned(t, "HTTP/1.1 200 OK\nSet-Cookie: JSESSIONID=private\x01\n\n"))
+	s.wantStatus(s.get("/"), http.StatusBadGateway)
+	if s.wantLog("malformed"); strings.Contains(s.log.String(), "private") {
+		t.Errorf("the log is %s", s.log.String())
 	}
 }

@@ -29,7 +29,7 @@ func (x *exchange) openedByURL() bool {
 func (x *exchange) linker(withToken bool) cookie.Linker {
 	page := &url.URL{Scheme: x.origin.scheme(), Host: x.origin.host, RawPath: x.path}
 	page.Path, _ = url.PathUnescape(x.path) // the server has checked its escapes
-	l := cookie.Linker{Param: x.app.URLParam, Page: page, SameApp: func(rawPath string) bool {
+	l := cookie.Linker{Param: x.app.URLParam, Page: page, CookiePath: x.app.Cookie.Path, SameApp: func(rawPath string) bool {
 		a, _, _ := x.settings.findApp(x.in.Host, rawPath)
 		return a == x.app
 	}}
@@ -52,6 +52,10 @@ func (x *exchange) relocate(h http.Header, held []string) (linked bool) {
 			suffixed := x.shown.Valid && strings.Contains(location, x.shown.Token.Reveal())
 			keep := x.rewritesLinks() || (suffixed || x.openedByURL()) && x.visit.Jar() == ""
 			if l := x.linker(keep); l.Token != "" || suffixed {
+				if strings.HasPrefix(location, "?") && l.Token != "" && l.Token != x.urlToken {
+					// It would inherit the request's path, and so its token.
+					location = "./" + x.path[strings.LastIndexByte(x.path, '/')+1:] + location
+				}
 				location = l.Link(location)
 				linked = linked || l.Token != "" && strings.Contains(location, l.Token)
 			}

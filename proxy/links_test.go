@@ -94,3 +94,18 @@ func TestRedirectsKeepTheCurrentTokenWithinTheApp(t *testing.T) {
 		}
 	}
 }
+
+func TestARedirectWithNoPathGetsTheNewToken(t *testing.T) {
+	s := newSite(t)
+	res := s.get("/dir/i.php;jsessionid="+s.get("/").Token(), rig.Say("Set-User: ada"), "Reply-Status: 302", "Reply: Location: ?page=home")
+	s.want(res.Header, "Location", "./i.php;jsessionid="+res.Token()+"?page=home")
+}
+
+func TestALinkToTheAppsRootStaysWithinTheCookiesPath(t *testing.T) {
+	s := newSite(t, App{Path: "/shop", URL: URLRewrite})
+	res := s.get("/shop/x", "Reply: Content-Type: text/html", "Reply-Body: <a href=/shop>")
+	if res.Body != "<a href=/shop/;jsessionid="+res.Token()+">" {
+		t.Errorf("the page is %s", res.Body)
+	}
+	s.want(s.get("/shop;jsessionid=dead").Header, "Set-Cookie", "")
+}

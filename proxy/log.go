@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"regexp"
 	"strings"
 	"sync"
 	"time"
@@ -71,7 +72,13 @@ func (l *limitedLog) event(level zerolog.Level, topic string) *zerolog.Event {
 type bodyErrorLog struct{ log *limitedLog }
 
 func (w bodyErrorLog) Write(p []byte) (int, error) {
-	message := strings.TrimSpace(string(p))
+	message := withoutWireText(strings.TrimSpace(string(p)))
 	w.log.event(zerolog.WarnLevel, message).Msg(message)
 	return len(p), nil
 }
+
+var quotedText = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
+
+// withoutWireText blanks what net/http quotes of a malformed response, which may
+// be a held cookie or an attribute.
+func withoutWireText(message string) string { return quotedText.ReplaceAllString(message, `"…"`) }

@@ -15,14 +15,12 @@ import (
 // Backends differ on whether they clean paths, so one that leads to different
 // apps as it is and when cleaned is refused.
 func (s *settings) findApp(host, rawPath string) (*app, string, error) {
-	literal := withoutParams(rawPath)
+	literal := literalPath(rawPath)
 	cleaned := path.Clean(decodePath(literal, func(byte) bool { return true }))
 	if !strings.HasPrefix(cleaned, "/") {
 		literal, cleaned = "/", "/" // OPTIONS *
 	}
 	a := s.bestApp(host, cleaned)
-	// Only bytes that a URL cannot hold as they are count as the same when escaped.
-	literal = decodePath(literal, func(c byte) bool { return c == ' ' || c > '~' })
 	switch {
 	case literal != cleaned && s.bestApp(host, literal) != a:
 		return nil, "", errAmbiguousPath
@@ -30,6 +28,12 @@ func (s *settings) findApp(host, rawPath string) (*app, string, error) {
 		return nil, "", errNoApp
 	}
 	return a, cleaned, nil
+}
+
+// literalPath is a raw path without parameters. Of its escapes only those are
+// decoded that a URL cannot do without.
+func literalPath(rawPath string) string {
+	return decodePath(withoutParams(rawPath), func(c byte) bool { return c == ' ' || c > '~' })
 }
 
 func (s *settings) bestApp(host, path string) (best *app) {

@@ -33,9 +33,11 @@ func TestAppsMatchByHostThenLongestPath(t *testing.T) {
 	} {
 		host, path, _ := strings.Cut(target, "/")
 		a, _, err := several.findApp(host, "/"+path)
-		got := fmt.Sprint(new(exchange).explain(err).status)
+		var got string
 		if err == nil {
 			got = a.Name
+		} else {
+			got = fmt.Sprint(new(exchange).explain(err).status)
 		}
 		if got != want {
 			t.Errorf("%s goes to %s, want %s", target, got, want)
@@ -60,7 +62,7 @@ func FuzzPath(f *testing.F) {
 }
 
 func TestATokenIsValidOnlyInItsOwnApp(t *testing.T) {
-	s := newSite(t, App{Name: "root", Cookie: cookie.Spec{Name: "ROOT"}}, App{Name: "shop", Path: "/shop"}, App{Name: "blog", Path: "/blog"})
+	s := newSite(t, App{Name: "root", Cookie: cookie.Spec{Name: "ROOT"}, URLParam: "root"}, App{Name: "shop", Path: "/shop"}, App{Name: "blog", Path: "/blog"})
 	root, shop := s.get("/").Token(), s.get("/shop/x")
 	if !strings.Contains(shop.Header.Get("Set-Cookie"), "Path=/shop;") {
 		t.Errorf("the shop's cookie is %q", shop.Header.Get("Set-Cookie"))
@@ -68,6 +70,9 @@ func TestATokenIsValidOnlyInItsOwnApp(t *testing.T) {
 	res := s.get("/blog", "Cookie: ROOT="+root+"; JSESSIONID="+shop.Token()+"; a=1")
 	if s.want(res.Seen.Header, "Cookie", "a=1"); res.ID() == shop.ID() {
 		t.Error("the shop's token opened a session in the blog")
+	}
+	if seen := s.get("/blog/x;root="+root, "Referer: /;root="+root).Seen; seen.URI != "/blog/x" || seen.Header.Get("Referer") != "/" {
+		t.Errorf("the blog saw %+v", seen)
 	}
 	s.want(s.get("/blog", "Cookie: ROOT=theirs").Seen.Header, "Cookie", "ROOT=theirs")
 }
@@ -102,6 +107,7 @@ func TestCSRF(t *testing.T) {
 	}{
 		{"POST", "/", "https://foe.example", 403}, {"GET", "/", "https://foe.example", 200},
 		{"POST", "/", "https://friend.example", 200}, {"POST", "/saml", "https://foe.example", 200},
+		{"POST", "/transfer.php/..;/saml", "https://foe.example", 403},
 	} {
 		s.wantStatus(rig.Do(t, c.method, s.URL+c.path, "", "Origin: "+c.origin, "Sec-Fetch-Site: cross-site"), c.status)
 	}

@@ -5,6 +5,8 @@ import (
 	"net/url"
 	"strings"
 
+	"golang.org/x/net/http/httpguts"
+
 	"coatcheck/cookie"
 )
 
@@ -16,6 +18,9 @@ func (x *exchange) rewrite(out *http.Request) {
 	x.upload.attach(out)
 	x.keepOnlyWebSocket(out.Header)
 	for i, referer := range out.Header["Referer"] {
+		for _, name := range x.app.siblingParams {
+			referer = cookie.StripParam(referer, name)
+		}
 		out.Header["Referer"][i] = cookie.StripParam(referer, x.app.URLParam)
 	}
 
@@ -37,7 +42,7 @@ func (x *exchange) target(out *http.Request) {
 		out.Host = ""
 	}
 	u := out.URL
-	*u = url.URL{Scheme: t.scheme, Host: t.host, Opaque: x.path, RawQuery: x.in.URL.RawQuery, ForceQuery: u.ForceQuery}
+	*u = url.URL{Scheme: t.scheme, Host: t.host, Opaque: x.path, RawQuery: x.query, ForceQuery: u.ForceQuery}
 	if !strings.HasPrefix(x.path, "//") {
 		return
 	}
@@ -56,11 +61,14 @@ func (x *exchange) target(out *http.Request) {
 // keepOnlyWebSocket declines other upgrades. After h2c, for one, the client
 // would talk to the backend past us, with any headers it liked.
 func (x *exchange) keepOnlyWebSocket(h http.Header) {
-	x.websocket = strings.EqualFold(first(h, "Upgrade"), "websocket")
-	if !x.websocket {
+	if x.websocket = isWebSocket(h); !x.websocket {
 		delete(h, "Upgrade")
 		delete(h, "Connection")
 	}
+}
+
+func isWebSocket(h http.Header) bool {
+	return strings.EqualFold(first(h, "Upgrade"), "websocket") && httpguts.HeaderValuesContainsToken(h["Connection"], "upgrade")
 }
 
 // replayCookies sends the client's other cookies, and the held ones. These go

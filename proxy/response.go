@@ -8,13 +8,14 @@ import (
 	"strings"
 )
 
-var errUnaskedUpgrade = errors.New("the backend switched protocols unasked")
+var errUnaskedUpgrade = errors.New("the backend switched to a protocol that was not asked for")
 
 // respond commits the backend's instructions and makes its response the client's.
 func (x *exchange) respond(res *http.Response) error {
-	x.markAnswered()
 	upgraded := res.StatusCode == http.StatusSwitchingProtocols
-	if upgraded && !x.websocket {
+	stream := upgraded || hasType(res.Header, "text/event-stream")
+	x.markAnswered(stream)
+	if upgraded && (!x.websocket || !isWebSocket(res.Header)) {
 		return errUnaskedUpgrade
 	}
 	held := x.takeHeldCookies(res.Header)
@@ -37,7 +38,7 @@ func (x *exchange) respond(res *http.Response) error {
 		linked = true
 	}
 	x.deliver(res.Header, linked)
-	if upgraded || hasType(res.Header, "text/event-stream") {
+	if stream {
 		x.watchStream(res)
 	}
 	if !upgraded {
@@ -62,8 +63,11 @@ func (x *exchange) commit(res *http.Response, held []string) error {
 	if malformed != nil {
 		return badInstruction(malformed)
 	}
-	for _, name := range x.refused {
+	for _, name := range x.stored.Refused {
 		x.warn("the jar is full, so a cookie was not kept", name)
+	}
+	for _, name := range x.stored.Foreign {
+		x.warn("a cookie was not kept, as its Domain does not cover the request's host", name)
 	}
 	return nil
 }

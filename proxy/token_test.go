@@ -143,6 +143,8 @@ type brokenStore struct {
 
 var errBroken = errors.New("broken at /secret/place")
 
+func (b *brokenStore) Cached(session.ID) *session.Record { return nil }
+
 func (b *brokenStore) Get(ctx context.Context, id session.ID) (*session.Record, error) {
 	if b.reads.Load() {
 		return nil, errBroken

@@ -5,6 +5,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"os"
 	"sync/atomic"
 	"time"
 )
@@ -19,8 +20,9 @@ type upload struct {
 	body io.Reader
 	// trailer is the outgoing request's, to be filled in at the end.
 	trailer http.Header
-	// complete is set at the end of the body, and broken if it cannot be read.
-	complete, broken, closed atomic.Bool
+	// complete is set at the end of the body, and broken to why it cannot be read.
+	complete, closed atomic.Bool
+	broken           atomic.Pointer[error]
 }
 
 // attach makes u the body of out. ReverseProxy copies trailers before they have
@@ -47,7 +49,11 @@ func (u *upload) Read(p []byte) (int, error) {
 	if u.complete.Load() {
 		return 0, io.EOF
 	}
+	u.setDeadline(u.x.app.Upstream.ResponseTimeout)
 	n, err := u.body.Read(p)
+	if err == nil {
+		u.setDeadline(0)
+	}
 	if errors.Is(err, io.EOF) {
 		if u.trailer != nil {
 			maps.Copy(u.trailer, u.x.in.Trailer)
@@ -56,9 +62,33 @@ func (u *upload) Read(p []byte) (int, error) {
 		}
 		u.complete.Store(true)
 	} else if err != nil {
-		u.broken.Store(true)
+		u.broken.Store(&err)
 	}
 	return n, err
+}
+
+// setDeadline bounds the client's silence, or with zero lifts the bound.
+func (u *upload) setDeadline(wait time.Duration) {
+	var deadline time.Time
+	if wait > 0 {
+		deadline = time.Now().Add(wait)
+	}
+	u.x.mu.Lock()
+	defer u.x.mu.Unlock()
+	if !u.x.finished {
+		_ = http.NewResponseController(u.x.out.ResponseWriter).SetReadDeadline(deadline)
+	}
+}
+
+// failure returns the client's fault, if there was one.
+func (u *upload) failure() *failure {
+	switch {
+	case u == nil || u.broken.Load() == nil:
+		return nil
+	case errors.Is(*u.broken.Load(), os.ErrDeadlineExceeded):
+		return errSlowBody
+	}
+	return errBrokenBody
 }
 
 // Close leaves the body to the server that owns it.

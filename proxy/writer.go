@@ -43,6 +43,14 @@ func (w *responseWriter) Write(p []byte) (int, error) {
 	return n, err
 }
 
+// flushIfShort sends the headers of a response that broke off before its body.
+// They may hold the only copy of a new token.
+func (w *responseWriter) flushIfShort() {
+	if w.written == 0 && w.length > 0 {
+		_ = http.NewResponseController(w.ResponseWriter).Flush()
+	}
+}
+
 func (w *responseWriter) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 	conn, buffered, err := http.NewResponseController(w.ResponseWriter).Hijack()
 	if err == nil {

@@ -20,8 +20,6 @@ type census struct {
 	// held sessions are in the store; reserved ones are on their way there.
 	held, reserved, peak int
 	counted              Time
-	// entered and left count transactions, to tell when none is under way.
-	entered, left uint64
 }
 
 func (c *census) locked(fn func()) {
@@ -30,8 +28,6 @@ func (c *census) locked(fn func()) {
 	fn()
 }
 
-func (c *census) enter()  { c.locked(func() { c.entered++ }) }
-func (c *census) leave()  { c.locked(func() { c.left++ }) }
 func (c *census) cancel() { c.locked(func() { c.reserved-- }) }
 
 // reserve takes a place if there is one. It is settled by arrive or cancel.
@@ -62,17 +58,16 @@ func (c *census) depart(keep bool) {
 	})
 }
 
-func (c *census) fresh(now Time) (ok bool) {
-	c.locked(func() { ok = c.counted != 0 && now.Sub(c.counted).Abs() < recountInterval })
+func (c *census) fresh(now Time, shared bool) (ok bool) {
+	c.locked(func() { ok = c.counted != 0 && (!shared || now.Sub(c.counted).Abs() < recountInterval) })
 	return ok
 }
 
-// recount takes the number from the store if it is stale. On a store of this
-// process's own that only mends the effect of writes that timed out, and waits
-// for a moment with no transaction that could be counted twice.
+// recount takes the number from the store: once if the store is this process's
+// own, and whenever it is stale if it is shared.
 func (m *Manager) recount(ctx context.Context) error {
 	c := &m.census
-	if c.fresh(m.store.Now()) {
+	if c.fresh(m.store.Now(), m.shared) {
 		return nil
 	}
 	select {
@@ -82,20 +77,13 @@ func (m *Manager) recount(ctx context.Context) error {
 		return storeError("count sessions", ctx.Err())
 	}
 	now := m.store.Now()
-	if c.fresh(now) {
+	if c.fresh(now, m.shared) {
 		return nil
 	}
-	var left uint64
-	c.locked(func() { left = c.left })
 	n, err := m.store.Count(ctx)
 	if err != nil {
 		return storeError("count sessions", err)
 	}
-	c.locked(func() {
-		c.counted = now
-		if m.shared || c.entered == left {
-			c.held, c.peak = n, max(c.peak, n)
-		}
-	})
+	c.locked(func() { c.counted, c.held, c.peak = now, n, max(c.peak, n) })
 	return nil
 }

@@ -39,6 +39,10 @@ type Change struct {
 	// Navigation says that the request was for a page. A page that renews a
 	// held cookie counts as a login.
 	Navigation bool
+
+	// began is when the request did. Sign-ins are ordered by it, so that the
+	// abandoned half of a double click is never the later one.
+	began Time
 }
 
 // Addend is an amount to add to one attribute.

@@ -10,6 +10,7 @@ import "context"
 // of its own. After [ErrInvalidChange] nothing has changed, except that an
 // invalidation has still happened.
 func (v *Visit) Commit(ctx context.Context, c Change) error {
+	c.began = v.began
 	switch {
 	case c.empty():
 		return nil
@@ -101,7 +102,7 @@ func (v *Visit) decide(tx *txn, c *Change) (attempt, error) {
 
 // succeed starts a session in the same step that ends tx's.
 func (v *Visit) succeed(tx *txn, c *Change) error {
-	next, err := newDraft(v.opts, tx.draft.now, "", c)
+	next, err := newDraft(tx.draft.opts, tx.draft.now, "", c)
 	if err != nil {
 		return err
 	}
@@ -126,7 +127,7 @@ func (v *Visit) fork(ctx context.Context, c *Change) error {
 
 func (v *Visit) create(ctx context.Context, base Attributes, c *Change) error {
 	m := v.manager
-	d, err := newDraft(v.opts, m.store.Now(), base, c)
+	d, err := newDraft(m.options.Load(), m.store.Now(), base, c)
 	if err != nil {
 		return err
 	}
@@ -136,10 +137,11 @@ func (v *Visit) create(ctx context.Context, base Attributes, c *Change) error {
 	if err := m.makeRoom(bounded); err != nil {
 		return err
 	}
+	// Pinned, so that an end between the commit and the adoption is not missed.
+	defer m.present.pin(d.ID).unpin()
 	if err := m.insert(bounded, d); err != nil {
 		return err
 	}
-	m.counters.created(d.now)
 	v.End()
 	v.adopt(ctx, d)
 	return nil

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -140,7 +141,7 @@ func (d *draft) setUser(c *Change) (changed bool, err error) {
 		d.Remember, d.Timeout = 0, d.opts.Timeout
 	}
 	d.Generation++
-	d.User, d.SignedIn, d.UserGeneration, d.changed = *c.User, d.now, d.Generation, true
+	d.User, d.SignedIn, d.UserGeneration, d.changed = *c.User, cmp.Or(c.began, d.now), d.Generation, true
 	return true, nil
 }
 

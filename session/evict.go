@@ -77,23 +77,28 @@ func (m *Manager) nextVictim(ctx context.Context) (id ID, ok bool, err error) {
 
 // evict ends a candidate that still qualifies, and reserves its place.
 func (m *Manager) evict(ctx context.Context, id ID) (bool, error) {
-	tx, err := m.transact(ctx, id, func(tx *txn) error {
+	var evicted bool
+	_, err := m.transactThen(ctx, id, func(tx *txn) error {
 		switch d := tx.draft; {
 		case d == nil:
 		case tx.over != "":
 			d.end(tx.over)
-			tx.keepsPlace = true
 		case d.Evictable() && !tx.busy:
 			d.end(ReasonEvicted)
-			tx.keepsPlace = true
 		default:
 			// It has come back, or has kept its first request open for a minute.
 			d.Access.Returned, d.changed = true, true
 		}
+		evicted = tx.draft != nil && tx.draft.ended != ""
+		tx.keepsPlace = evicted
 		return nil
+	}, func(applied, awaited bool) {
+		if applied && !awaited && evicted {
+			m.census.cancel()
+		}
 	})
 	if errors.Is(err, ErrUnreadable) {
 		return false, nil
 	}
-	return err == nil && tx.keepsPlace, err
+	return err == nil && evicted, err
 }

@@ -85,3 +85,31 @@ func TestMaxPerUserEndsTheEarliestSignIn(t *testing.T) {
 		}
 	})
 }
+
+func TestTheAbandonedHalfOfADoubleClickDoesNotSignTheOtherOut(t *testing.T) {
+	run(t, session.Options{MaxPerUser: 1}, func(w *world) {
+		old := w.create(session.Change{})
+		abandoned := w.begin(old)
+		time.Sleep(100 * time.Millisecond)
+		kept := w.request(old, login("ada")).Token
+		time.Sleep(100 * time.Millisecond)
+		w.finish(abandoned, login("ada"))
+		w.wantSession(kept, "ada", "")
+	})
+}
+
+func TestASustainedFloodOnlyTurnsOverItsOwnSessions(t *testing.T) {
+	run(t, session.Options{MaxActive: 100, Timeout: time.Hour}, func(w *world) {
+		user := w.create(login("ada"))
+		for range 10 * 60 {
+			for range 5 {
+				_, _ = w.Create(w.Context(), session.Change{})
+			}
+			time.Sleep(time.Second)
+		}
+		s, err := w.Stats(w.Context())
+		if evicted := s.Destroyed[session.ReasonEvicted]; err != nil || s.PeakActive != 100 || evicted != 9*99 || !w.live(user) {
+			w.Errorf("Stats = %+v, %v", s, err)
+		}
+	})
+}

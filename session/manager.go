@@ -118,12 +118,11 @@ func (m *Manager) bound(ctx context.Context) (context.Context, context.CancelFun
 }
 
 func (m *Manager) get(ctx context.Context, id ID) (*Record, error) {
-	// A local read never waits for a write, so it is spared the timer.
-	if m.shared {
-		var cancel context.CancelFunc
-		ctx, cancel = m.bound(ctx)
-		defer cancel()
+	if r := m.store.Cached(id); r != nil {
+		return r, nil
 	}
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
 	r, err := m.store.Get(ctx, id)
 	if err != nil {
 		return nil, storeError("read session", err)

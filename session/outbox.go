@@ -36,6 +36,8 @@ type Queue interface {
 	// Replay makes all dead letters pending again, as if just queued, and
 	// returns their number.
 	Replay(ctx context.Context) (int, error)
+	// Latest returns the highest sequence among a session's pending events, or zero.
+	Latest(ctx context.Context, id ID) (uint64, error)
 	// Status counts what the queue holds, without reading it all.
 	Status(ctx context.Context) (QueueStatus, error)
 }

@@ -17,7 +17,7 @@ type Record struct {
 	Sequence       uint64
 
 	User string
-	// SignedIn is when User last changed.
+	// SignedIn is when the request began that last changed User.
 	SignedIn   Time
 	Attributes Attributes
 	// Jar holds the backend's own cookies, in a form that is opaque here.

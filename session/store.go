@@ -18,6 +18,8 @@ type Store interface {
 	// Shared reports whether other processes use the same records.
 	Shared() bool
 
+	// Cached returns a record for a request if that takes no wait, or else nil.
+	Cached(id ID) *Record
 	// Get returns a record for a request, or [ErrNotFound].
 	Get(ctx context.Context, id ID) (*Record, error)
 	// Peek returns one result for each id, in order. Unlike Get it is no sign
@@ -27,7 +29,8 @@ type Store interface {
 	// Update reads a record, which is nil if there is none, and atomically and
 	// durably applies the write that fn makes of it. If fn returns nil or an
 	// error, nothing is written. fn runs again if another process got there
-	// first, but a write is never applied twice.
+	// first, but a write is never applied twice. A store that gives up on a
+	// write that it will still finish returns [*Unfinished].
 	//
 	// Touch may run between fn and the write. The stored Access is then the
 	// merge of both, and a deletion runs fn again.
@@ -78,3 +81,13 @@ type Peeked struct {
 	Record *Record
 	Err    error
 }
+
+// Unfinished is the error of a write that took too long, and is still under way.
+type Unfinished struct {
+	Err error
+	// Wait blocks until the write has ended, and returns nil if it applied.
+	Wait func() error
+}
+
+func (u *Unfinished) Error() string { return u.Err.Error() }
+func (u *Unfinished) Unwrap() error { return u.Err }

@@ -26,6 +26,15 @@ func (m *Manager) Import(ctx context.Context, r Record) error {
 	if err := m.recount(ctx); err != nil {
 		return err
 	}
+	// If the session has lived and ended here since the export, events of that
+	// life may still be pending, and the next must come after them.
+	for _, s := range opts.Subscriptions {
+		latest, err := m.store.Queue(s.Queue).Latest(ctx, r.ID)
+		if err != nil {
+			return storeError("read pending events", err)
+		}
+		r.Sequence = max(r.Sequence, latest)
+	}
 	if !m.census.reserve(opts.MaxActive) {
 		if found, err := m.peek(ctx, []ID{r.ID}); err == nil && found[0].Record != nil {
 			return ErrExists

@@ -16,9 +16,8 @@ type txn struct {
 	busy bool
 	// successor is a session to create in the same step.
 	successor *draft
-	// inserted is set if draft is new, and keepsPlace if the one who ends it
-	// takes over its place under MaxActive.
-	inserted, keepsPlace bool
+	// keepsPlace is set if whoever ends the session takes over its place under MaxActive.
+	keepsPlace bool
 }
 
 func (tx *txn) live() bool { return tx.draft != nil && tx.over == "" }
@@ -37,37 +36,61 @@ func (tx *txn) write() *Write {
 // transact runs fn on the latest state of a session and commits what it did.
 // fn may run again, on a new txn; the one that was committed is returned.
 func (m *Manager) transact(ctx context.Context, id ID, fn func(*txn) error) (*txn, error) {
+	return m.transactThen(ctx, id, fn, nil)
+}
+
+// transactThen also calls then, if set, when the outcome is known. That can be
+// after it has returned: a write that the caller gave up on may still land, and
+// streams, transient attributes and the census must follow it.
+func (m *Manager) transactThen(ctx context.Context, id ID, fn func(*txn) error, then func(applied, awaited bool)) (*txn, error) {
 	opts := m.options.Load()
 	ctx, cancel := context.WithTimeout(ctx, opts.StoreTimeout)
 	defer cancel()
 
 	p := m.present.pin(id)
-	defer p.unpin()
-	if err := p.takeTurn(ctx); err != nil {
-		return nil, err
-	}
-	defer p.endTurn()
-	m.census.enter()
-	defer m.census.leave()
-
 	var tx *txn
-	err := m.store.Update(ctx, id, func(r *Record) (*Write, error) {
-		tx = &txn{}
-		if r != nil {
-			seen := p.look(r, opts)
-			tx.draft = &draft{Record: *r, transient: seen.transient, opts: opts, now: seen.now}
-			tx.draft.Access, tx.over, tx.busy = seen.access, seen.over, seen.busy
+	err := p.takeTurn(ctx)
+	hasTurn := err == nil
+	if hasTurn {
+		err = m.store.Update(ctx, id, func(r *Record) (*Write, error) {
+			tx = newTxn(p, r, opts)
+			if err := fn(tx); err != nil {
+				return nil, err
+			}
+			return tx.write(), nil
+		})
+	}
+	conclude := func(applied, awaited bool) {
+		if applied {
+			m.committed(p, tx)
 		}
-		if err := fn(tx); err != nil {
-			return nil, err
+		if then != nil {
+			then(applied, awaited)
 		}
-		return tx.write(), nil
-	})
+		if hasTurn {
+			p.endTurn()
+		}
+		p.unpin()
+	}
+	if late, ok := errors.AsType[*Unfinished](err); ok {
+		go func() { conclude(late.Wait() == nil, false) }()
+	} else {
+		conclude(err == nil, true)
+	}
 	if err != nil {
 		return nil, storeError("commit", err)
 	}
-	m.committed(p, tx)
 	return tx, nil
+}
+
+func newTxn(p *presence, r *Record, opts *Options) *txn {
+	if r == nil {
+		return &txn{}
+	}
+	seen := p.look(r, opts)
+	tx := &txn{draft: &draft{Record: *r, transient: seen.transient, opts: opts, now: seen.now}, over: seen.over, busy: seen.busy}
+	tx.draft.Access = seen.access
+	return tx
 }
 
 // committed brings this node's own state in line with a transaction.
@@ -79,9 +102,6 @@ func (m *Manager) committed(p *presence, tx *txn) {
 	case d.ended == "":
 		p.setTransient(d.transient)
 		p.observe(&d.Record)
-		if tx.inserted {
-			m.census.arrive()
-		}
 	default:
 		p.setTransient("")
 		p.observe(nil)
@@ -89,24 +109,34 @@ func (m *Manager) committed(p *presence, tx *txn) {
 		m.census.depart(tx.keepsPlace)
 		if next := tx.successor; next != nil {
 			m.present.shardOf(next.ID).setTransient(next.ID, next.transient)
-			m.census.arrive()
-			m.counters.created(next.now)
+			m.arrived(next)
 		}
+	}
+}
+
+// arrived counts a session that has taken the place reserved for it.
+func (m *Manager) arrived(d *draft) {
+	m.census.arrive()
+	if d.issued != nil { // or else it was imported
+		m.counters.created(d.now)
 	}
 }
 
 // insert stores a new session, whose place under MaxActive has been reserved.
 func (m *Manager) insert(ctx context.Context, d *draft) error {
-	_, err := m.transact(ctx, d.ID, func(tx *txn) error {
+	_, err := m.transactThen(ctx, d.ID, func(tx *txn) error {
 		if tx.draft != nil {
 			return ErrExists
 		}
-		tx.draft, tx.inserted = d, true
+		tx.draft = d
 		return nil
+	}, func(applied, _ bool) {
+		if applied {
+			m.arrived(d)
+		} else {
+			m.census.cancel()
+		}
 	})
-	if err != nil {
-		m.census.cancel()
-	}
 	return err
 }
 

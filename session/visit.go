@@ -41,6 +41,7 @@ type Visit struct {
 	manager *Manager
 	opts    *Options
 	claim   Claim
+	began   Time
 
 	// presence is nil while there is no session. Otherwise record, transient
 	// and accessed are what the request was shown, or has committed.
@@ -75,7 +76,7 @@ type State struct {
 // Begin finds the session that claim opens, if any, and marks access. A token
 // that is unknown, expired or wrong is no error, and changes nothing.
 func (m *Manager) Begin(ctx context.Context, claim Claim) (*Visit, error) {
-	v := &Visit{manager: m, opts: m.options.Load(), claim: claim}
+	v := &Visit{manager: m, opts: m.options.Load(), claim: claim, began: m.store.Now()}
 	for _, token := range claim.Tokens {
 		err := v.open(ctx, token)
 		if err == nil {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	stdlog "log"
 	"os"
 	"os/signal"
 	"syscall"
@@ -40,6 +41,8 @@ func serve(ctx context.Context, src config.Source) error {
 		return err
 	}
 	log := logging.New(os.Stderr, cfg.Log.Level, cfg.Log.Format)
+	stdlog.SetFlags(0)
+	stdlog.SetOutput(logging.Std(log.Logger()).Writer()) // http.Transport has no log of its own
 	srv, err := server.New(ctx, cfg, log)
 	if err != nil {
 		return err

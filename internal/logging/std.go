@@ -38,6 +38,8 @@ type stdWriter struct {
 
 func (w *stdWriter) Write(p []byte) (int, error) {
 	line := strings.TrimSuffix(string(p[:min(len(p), stdMaxBytes)]), "\n")
+	// net/http quotes the surplus bytes of a backend, which may hold a cookie.
+	line, _, _ = strings.Cut(line, " starting with \"")
 	level, budget := w.classify(line)
 	if suppressed, ok := budget.spend(time.Now()); ok {
 		e := w.log.WithLevel(level)

@@ -13,6 +13,8 @@ const (
 	// minFarewell is the least time that the memory store's last events get,
 	// even if requests have used up the shutdown timeout.
 	minFarewell = 3 * time.Second
+	// flushGrace is how much longer a stop waits for a store that hangs.
+	flushGrace = 10 * time.Second
 	// abortGrace lets requests that met a fatal error get their error page.
 	abortGrace = time.Second
 )
@@ -31,22 +33,35 @@ func (s *Server) stop(ctx context.Context) error {
 		s.logger.Warn().Msg("requests were cut off at proxy.shutdown_timeout")
 	}
 	s.admin.stop(ctx)
+	farewell := max(cfg.ShutdownTimeout-time.Since(start), minFarewell)
+	closed := make(chan error, 1)
+	go func() { closed <- s.finishWork(ctx, cfg.Store.Type == config.Memory, farewell) }()
+	select {
+	case err := <-closed:
+		return err
+	case <-time.After(farewell + flushGrace):
+		return errors.New("gave up waiting for the store; all that was acknowledged is kept")
+	}
+}
+
+// finishWork stops the background work and closes the store.
+func (s *Server) finishWork(ctx context.Context, forgetful bool, farewell time.Duration) error {
 	s.managers.stop()
-	if cfg.Store.Type == config.Memory {
-		s.farewell(ctx, max(cfg.ShutdownTimeout-time.Since(start), minFarewell))
+	if forgetful {
+		s.farewell(ctx, farewell)
 	}
 	s.dispatchers.stop()
 	s.services.stop()
-	var failure error
 	select {
-	case failure = <-s.failed:
+	case err := <-s.failed:
+		return err
 	default:
-		failure = s.store.Close()
 	}
-	if failure == nil {
-		s.logger.Info().Msg("stopped")
+	if err := s.store.Close(); err != nil {
+		return err
 	}
-	return failure
+	s.logger.Info().Msg("stopped")
+	return nil
 }
 
 // finishRequests waits without limit if timeout is zero.

@@ -49,3 +49,17 @@ func openStore(ctx context.Context, cfg *config.Config, logger zerolog.Logger) (
 	}
 	return db, &certmagic.FileStorage{Path: filepath.Join(cfg.DataDir, "certificates")}, nil
 }
+
+// warnOfOrphans points out sessions that an earlier configuration has left behind.
+func (s *Server) warnOfOrphans() {
+	db, ok := s.store.(*diskstore.DB)
+	if !ok {
+		return // on Redis they may be another node's
+	}
+	for name, sessions := range db.Apps() {
+		if s.apps[name] == nil {
+			s.logger.Warn().Str("app", name).Int("sessions", sessions).
+				Msg("the store has sessions of an app that is not configured; they are kept, and end only when an app has that name again")
+		}
+	}
+}

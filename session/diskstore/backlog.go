@@ -101,14 +101,24 @@ func (q *queue) takeDead(until session.Time, limit func() int, revive bool) (int
 	if err != nil || len(letters) == 0 {
 		return 0, err
 	}
-	start := now()
+	start, revived := now(), map[ref]*pending{}
+	for i := 0; revive && i < len(letters); i++ {
+		// A session that was imported again may have used the sequence anew,
+		// and the newer event stands.
+		e := letters[i]
+		if newer, err := q.find(e.ref); err != nil {
+			return 0, err
+		} else if newer == nil {
+			revived[e.ref] = &pending{ref: e.ref, queued: start, readyAt: start, event: e.value}
+		}
+	}
 	return len(letters), q.write(func(g *group) {
 		for _, e := range letters {
 			q.dead.remove(g, e.at, e.ref[:])
 			g.add(q.buried, -1)
-			if revive {
-				q.insert(g, &pending{ref: e.ref, queued: start, readyAt: start, event: e.value})
-			}
+		}
+		for _, p := range revived {
+			q.insert(g, p)
 		}
 	})
 }

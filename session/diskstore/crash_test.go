@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -216,4 +217,76 @@ func TestAHungDiskTimesOutAndShowsNothingUnsynced(t *testing.T) {
 	if deliveries, _ := queue.Claim(ctx, 10); strings.Contains(fmt.Sprint(deliveries), "updated") {
 		t.Errorf("claimed an event that is not durable: %+v", deliveries)
 	}
+}
+
+// stalling returns a store whose operations of some kinds hang while stall is set.
+func stalling(t *testing.T, kinds []errorfs.OpKind, opts Options) (db *DB, stall *atomic.Bool) {
+	stall = new(atomic.Bool)
+	db, err := open(faultyFS(vfs.NewMem(), stall, kinds, func() error {
+		for stall.Load() {
+			time.Sleep(time.Second)
+		}
+		return nil
+	}), "db", true, opts)
+	check(t, err)
+	t.Cleanup(func() { check(t, db.Close()) })
+	return db, stall
+}
+
+func TestAWriteThatLandsLateIsFollowed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db, stall := stalling(t, syncs, Options{})
+		m := manage(t, db, session.Options{MaxActive: 5, Transient: func(name string) bool { return name == "t" }})
+		var tokens [2]session.Token
+		for i := range tokens {
+			var err error
+			tokens[i], err = m.Create(t.Context(), session.Change{Set: map[string]string{"s": "old", "t": "old"}})
+			check(t, err)
+		}
+		stream, err := m.Begin(t.Context(), session.Claim{Tokens: tokens[:1]})
+		check(t, err)
+		defer stream.End()
+		var closed atomic.Bool
+		stream.Watch(func() { closed.Store(true) })
+
+		stall.Store(true)
+		_, edit := m.Edit(t.Context(), tokens[1].ID, map[string]string{"s": "new", "t": "new"}, nil)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		for _, err := range []error{edit, db.Ping(ctx), m.Revoke(t.Context(), tokens[0].ID)} {
+			if !errors.Is(err, context.DeadlineExceeded) {
+				t.Errorf("during the stall: %v", err)
+			}
+		}
+		for range 20 {
+			_, _ = m.Create(t.Context(), session.Change{})
+		}
+		stall.Store(false)
+		time.Sleep(2 * time.Second)
+
+		s, _ := visit(t, m, tokens[1])
+		if stats, err := m.Stats(t.Context()); err != nil || stats.Active != 4 || stats.Created != 5 || !closed.Load() || s.Attributes != "s=new&t=new" {
+			t.Errorf("the stream is closed: %v; the session has %s; Stats = %+v, %v", closed.Load(), s.Attributes, stats, err)
+		}
+	})
+}
+
+func TestAReadOfAHungDiskTimesOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db, stall := stalling(t, []errorfs.OpKind{errorfs.OpFileReadAt}, Options{})
+		m := manage(t, db, session.Options{})
+		token, err := m.Create(t.Context(), session.Change{})
+		check(t, err)
+		check(t, db.engine.Flush())
+		synctest.Wait()
+		db.cache.swapOut(forever)
+		stall.Store(true)
+		if _, err := m.Begin(t.Context(), session.Claim{Tokens: []session.Token{token}}); !errors.Is(err, context.DeadlineExceeded) {
+			t.Errorf("Begin = %v", err)
+		}
+		stall.Store(false)
+		if _, live := visit(t, m, token); !live {
+			t.Error("the session is gone")
+		}
+	})
 }

@@ -127,8 +127,22 @@ func (db *DB) Run(ctx context.Context) error {
 	return group.Wait()
 }
 
-// Ping returns the error for which the DB refuses all work, if there is one.
-func (db *DB) Ping(context.Context) error { return db.engine.err() }
+// Ping waits for the write that is under way, if any, and fails if the disk has.
+func (db *DB) Ping(ctx context.Context) error { return db.writer.durable(ctx) }
+
+// Apps returns the number of sessions of each app that has any.
+func (db *DB) Apps() map[string]int {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	apps := map[string]int{}
+	for _, c := range db.counters {
+		app, rest := cutName(c.key[1:])
+		if kind, _ := cutName(rest); kind == string(kindRecord) && c.value.Load() > 0 {
+			apps[app] = int(c.value.Load())
+		}
+	}
+	return apps
+}
 
 // Stats are the figures of a [DB]'s cache.
 type Stats struct {

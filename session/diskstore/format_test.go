@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"coatcheck/session"
+	"coatcheck/session/internal/codec"
 )
 
 // use opens dir, runs fn and closes it.
@@ -124,5 +125,33 @@ func TestAnUnreadableRecordIsKeptAndHoldsUpNoOther(t *testing.T) {
 				t.Errorf("Stats = %+v, %v", stats, err)
 			}
 		})
+	})
+}
+
+func TestADamagedRecordStopsNoOtherFromChangingKeys(t *testing.T) {
+	dir := t.TempDir()
+	var damaged session.ID
+	var tokens []session.Token
+	use(t, dir, []string{keyA}, func(db *DB, m *session.Manager) {
+		for range 2 * resealBatch {
+			token, err := m.Create(t.Context(), session.Change{})
+			check(t, err)
+			tokens = append(tokens, token)
+		}
+		value := db.codec.EncodeRecord("another app", &session.Record{})
+		check(t, db.setMeta(db.app("default").records.with(damaged[:]), value))
+	})
+	use(t, dir, []string{keyB, keyA}, func(db *DB, _ *session.Manager) {
+		if err := db.reseal(t.Context()); !errors.Is(err, session.ErrUnreadable) || !strings.Contains(err.Error(), damaged.String()) {
+			t.Errorf("reseal = %v", err)
+		}
+		for _, token := range tokens {
+			check(t, db.read(db.app("default").records.with(token.ID[:]), func(value []byte) error {
+				if codec.KeyOf(value) != db.codec.Writer() {
+					return errors.New("a sound record is still under the old key")
+				}
+				return nil
+			}))
+		}
 	})
 }

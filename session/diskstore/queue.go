@@ -18,6 +18,7 @@ type queue struct {
 	ready, age, dead *timeline
 	pending, buried  *counter
 	wake             chan struct{}
+	heads            heads
 
 	// mu admits one operation at a time, commit included. New events need no
 	// lock, as they go to the end of their session's line.
@@ -55,7 +56,10 @@ func (q *queue) insert(g *group, p *pending) {
 	q.ready.add(g, p.readyAt, p.ref[:], nil)
 	q.age.add(g, p.queued, p.ref[:], nil)
 	g.add(q.pending, 1)
-	g.after(q.notify)
+	g.after(func(committed bool) {
+		q.heads.retreat(p.ref)
+		q.notify(committed)
+	})
 }
 
 func (q *queue) remove(g *group, p *pending) {
@@ -95,9 +99,9 @@ func (q *queue) find(r ref) (p *pending, err error) {
 
 // line returns the first n of a session's pending events.
 func (q *queue) line(id session.ID, n int) (line []*pending, err error) {
-	table := q.events.with(id[:])
+	start := q.heads.start(id)
 	var damage error
-	err = q.db.scan(table, table.end(), func(key, value []byte) bool {
+	err = q.db.scan(q.events.with(start[:]), q.events.with(id[:]).end(), func(key, value []byte) bool {
 		var p *pending
 		p, damage = decodePending(lastRef(key), value)
 		line = append(line, p)
@@ -157,6 +161,18 @@ func (q *queue) delivery(p *pending) session.Delivery {
 	return d
 }
 
+func (q *queue) Latest(_ context.Context, id session.ID) (latest uint64, err error) {
+	if q.pending.value.Load() == 0 {
+		return 0, nil
+	}
+	table := q.events.with(id[:])
+	err = q.db.scan(table, table.end(), func(key, _ []byte) bool {
+		latest = lastRef(key).sequence()
+		return true
+	})
+	return latest, err
+}
+
 func (q *queue) Extend(_ context.Context, ids []session.ID) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -204,6 +220,7 @@ func (q *queue) prepare(s session.Settlement) (settling, error) {
 	line, err := q.line(s.ID, 2)
 	switch {
 	case err != nil || len(line) == 0:
+		return work, err
 	case line[0].ref != settled:
 		// A replay has put an older event in front, or Prune has taken this one.
 		work.next = line[0]
@@ -213,6 +230,7 @@ func (q *queue) prepare(s session.Settlement) (settling, error) {
 	default:
 		work.event = line[0]
 	}
+	q.heads.advance(line[0].ref)
 	return work, err
 }
 

@@ -2,8 +2,10 @@ package diskstore
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -26,24 +28,33 @@ func sealedPart(key, value []byte) []byte {
 	return value
 }
 
+// resealed is the result of one pass over all values.
+type resealed struct {
+	count int
+	// unreadable is one of the values that had to be passed over.
+	unreadable error
+}
+
 // reseal brings every value under the first key, so that the others can go.
 func (db *DB) reseal(ctx context.Context) error {
 	if !db.staleKeys {
 		return nil
 	}
-	for found := true; found; {
-		found = false
+	var pass resealed
+	for pass.count = 1; pass.count > 0; {
+		pass = resealed{}
 		for _, kind := range sealedKinds {
-			n, err := db.resealTable(ctx, key(kind))
-			if err != nil {
+			if err := db.resealTable(ctx, key(kind), &pass); err != nil {
 				return err
 			}
-			found = found || n > 0
 		}
 	}
 	// Compacting drops the older copies, which may be in plain text.
 	if err := db.engine.Compact(ctx, []byte{0}, []byte{0xff}, false); err != nil {
 		return err
+	}
+	if pass.unreadable != nil {
+		return pass.unreadable
 	}
 	writer := db.codec.Writer()
 	if err := db.setMeta(keysKey, writer[:]); err != nil {
@@ -53,7 +64,7 @@ func (db *DB) reseal(ctx context.Context) error {
 	return nil
 }
 
-func (db *DB) resealTable(ctx context.Context, table prefix) (total int, err error) {
+func (db *DB) resealTable(ctx context.Context, table prefix, pass *resealed) error {
 	for from := []byte(table); from != nil; {
 		var stale [][]byte
 		start := from
@@ -72,12 +83,28 @@ func (db *DB) resealTable(ctx context.Context, table prefix) (total int, err err
 			workers.Go(func() { failures[i] = db.resealValue(ctx, key) })
 		}
 		workers.Wait()
-		if err := errors.Join(err, ctx.Err(), errors.Join(failures...)); err != nil {
-			return 0, err
+		for i, failure := range failures {
+			switch {
+			case errors.Is(failure, session.ErrUnreadable):
+				pass.unreadable = fmt.Errorf("session %s: %w", sessionOf(stale[i]), failure)
+			case failure != nil:
+				err = failure
+			default:
+				pass.count++
+			}
 		}
-		total += len(stale)
+		if err := cmp.Or(err, ctx.Err()); err != nil {
+			return err
+		}
 	}
-	return total, nil
+	return nil
+}
+
+func sessionOf(key []byte) session.ID {
+	if key[0] == kindRecord {
+		return lastID(key)
+	}
+	return lastRef(key).id()
 }
 
 func (db *DB) resealValue(ctx context.Context, key []byte) error {
@@ -92,15 +119,15 @@ func (db *DB) resealValue(ctx context.Context, key []byte) error {
 	q := s.queue(name)
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	var resealed []byte
+	var next []byte
 	err := db.read(key, func(value []byte) error {
 		sealed := sealedPart(key, value)
-		next, err := db.codec.Reseal(app, lastRef(key).id(), sealed)
-		resealed = slices.Concat(value[:len(value)-len(sealed)], next)
+		resealed, err := db.codec.Reseal(app, sessionOf(key), sealed)
+		next = slices.Concat(value[:len(value)-len(sealed)], resealed)
 		return err
 	})
-	if err != nil || resealed == nil {
+	if err != nil || next == nil {
 		return err
 	}
-	return q.write(func(g *group) { g.set(key, resealed) })
+	return q.write(func(g *group) { g.set(key, next) })
 }

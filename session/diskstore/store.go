@@ -3,6 +3,7 @@ package diskstore
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 
 	"coatcheck/session"
@@ -47,6 +48,13 @@ func (s *store) Count(context.Context) (int, error) {
 	return int(s.sessions.value.Load()), s.db.engine.err()
 }
 
+func (s *store) Cached(id session.ID) *session.Record {
+	if s.db.engine.err() != nil {
+		return nil
+	}
+	return s.db.cache.lookup(slotKey{s, id}, true)
+}
+
 func (s *store) Get(ctx context.Context, id session.ID) (*session.Record, error) {
 	return s.get(ctx, id, true)
 }
@@ -87,12 +95,31 @@ func (s *store) hold(ctx context.Context, id session.ID, use bool) (*slot, *sess
 	if err != nil || r != nil {
 		return held, r, err
 	}
-	if r, err = s.load(id); err != nil {
-		s.db.cache.release(held, nil, false)
-		return nil, nil, err
+	// The read has a goroutine of its own, so that we can give up on a disk that hangs.
+	type result struct {
+		record *session.Record
+		err    error
 	}
-	s.db.cache.loaded(held, r, use)
-	return held, r, nil
+	loaded := make(chan result)
+	go func() {
+		r, err := s.load(id)
+		select {
+		case loaded <- result{r, err}:
+		case <-ctx.Done():
+			s.db.cache.release(held, nil, false)
+		}
+	}()
+	select {
+	case got := <-loaded:
+		if got.err != nil {
+			s.db.cache.release(held, nil, false)
+			return nil, nil, got.err
+		}
+		s.db.cache.loaded(held, got.record, use)
+		return held, got.record, nil
+	case <-ctx.Done():
+		return nil, nil, fmt.Errorf("wait for the disk: %w", ctx.Err())
+	}
 }
 
 func (s *store) load(id session.ID) (r *session.Record, err error) {

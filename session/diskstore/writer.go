@@ -3,12 +3,18 @@ package diskstore
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"coatcheck/session"
 )
+
+// maxGroupBytes bounds the writes that wait in memory while the disk stalls.
+const maxGroupBytes = 16 << 20
 
 // writer gathers the transactions that arrive during one sync into the next.
 // Having one order of writes also lets counters be plain values.
@@ -49,12 +55,12 @@ func (g *group) after(fn func(committed bool)) { g.afterwards = append(g.afterwa
 // not nil, always runs, once the outcome is known.
 func (w *writer) write(ctx context.Context, build func(*group), finish func(committed bool)) error {
 	w.mu.Lock()
-	if w.closed {
+	if err := w.refusal(); err != nil {
 		w.mu.Unlock()
 		if finish != nil {
 			finish(false)
 		}
-		return errClosed
+		return err
 	}
 	if w.forming == nil {
 		w.forming = &group{batch: w.engine.NewBatch(), deltas: map[*counter]int64{}, done: make(chan struct{})}
@@ -69,7 +75,21 @@ func (w *writer) write(ctx context.Context, build func(*group), finish func(comm
 		go w.drain()
 	}
 	w.mu.Unlock()
-	return w.wait(ctx, g)
+	err := w.wait(ctx, g)
+	if err != nil && ctx.Err() != nil {
+		return &session.Unfinished{Err: err, Wait: func() error { return w.wait(context.WithoutCancel(ctx), g) }}
+	}
+	return err
+}
+
+func (w *writer) refusal() error {
+	switch {
+	case w.closed:
+		return errClosed
+	case w.forming != nil && w.forming.batch.Len() > maxGroupBytes:
+		return errors.New("the disk is not keeping up")
+	}
+	return nil
 }
 
 // drain commits groups until there is none. It has a goroutine of its own so

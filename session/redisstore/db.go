@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/rueidis"
@@ -32,6 +33,8 @@ type DB struct {
 	codec  *codec.Codec
 	clock  clock
 	log    zerolog.Logger
+	// resealFailed is set once a value has proved unreadable. Another pass would not help.
+	resealFailed atomic.Bool
 
 	mu   sync.Mutex
 	apps map[string]*store

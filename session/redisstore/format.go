@@ -2,12 +2,14 @@ package redisstore
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
 
+	"coatcheck/session"
 	"coatcheck/session/internal/codec"
 )
 
@@ -88,7 +90,7 @@ func (db *DB) retireKeys(ctx context.Context) error {
 	if err != nil {
 		return nil // beat reports that Redis is down
 	}
-	if delete(m.keys, db.codec.Writer()); len(m.keys) == 0 {
+	if delete(m.keys, db.codec.Writer()); len(m.keys) == 0 || db.resealFailed.Load() {
 		return nil
 	}
 	for _, stamp := range m.keys {
@@ -101,18 +103,8 @@ func (db *DB) retireKeys(ctx context.Context) error {
 		return err
 	}
 	defer func() { _ = unlock() }() // it lapses otherwise
-	for stale := true; stale; {
-		var found atomic.Bool
-		err := db.walk(ctx, m.apps, func(v sealed) error {
-			if codec.KeyOf(v.value) == db.codec.Writer() {
-				return nil
-			}
-			found.Store(true)
-			return v.reseal()
-		})
-		if stale = found.Load(); err != nil {
-			return err
-		}
+	if err := db.reseal(ctx, m.apps); err != nil {
+		return err
 	}
 	for id, stamp := range m.keys {
 		if err := db.unlistKey(ctx, id, stamp); err != nil {
@@ -121,4 +113,32 @@ func (db *DB) retireKeys(ctx context.Context) error {
 	}
 	db.opts.Logger.Info().Msg("all stored data is now under the first key; the others can be removed")
 	return nil
+}
+
+// reseal makes passes until one finds nothing to do. It goes on past values that
+// it cannot read, and then reports one.
+func (db *DB) reseal(ctx context.Context, apps []string) error {
+	for {
+		var progress atomic.Bool
+		var unreadable atomic.Pointer[error]
+		err := db.walk(ctx, apps, func(v sealed) error {
+			if codec.KeyOf(v.value) == db.codec.Writer() {
+				return nil
+			}
+			err := v.reseal()
+			if errors.Is(err, session.ErrUnreadable) {
+				unreadable.Store(&err)
+				return nil
+			}
+			progress.Store(true)
+			return err
+		})
+		if err == nil && !progress.Load() && unreadable.Load() != nil {
+			db.resealFailed.Store(true)
+			return *unreadable.Load()
+		}
+		if err != nil || !progress.Load() {
+			return err
+		}
+	}
 }

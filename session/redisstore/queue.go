@@ -3,7 +3,9 @@ package redisstore
 import (
 	"context"
 	"encoding/binary"
+	"math"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -72,10 +74,20 @@ func packAttempts(n int) string { return string(binary.BigEndian.AppendUint32(ni
 func (q *queue) enqueue(c *commands, shard int, e *session.Event) {
 	keys, ref := &q.shards[shard].queueKeys, refOf(e.ID, e.Sequence)
 	c.add("HSET", keys.events, ref, packAttempts(0)+string(q.db.codec.EncodeEvent(q.store.name, e)))
+	c.add("ZREM", keys.dead, ref) // a session that was imported again may use a sequence anew
 	c.add("ZADD", keys.order, "0", ref)
 	c.add("ZADD", keys.age, number(e.Time), ref)
 	c.add("ZADD", keys.ready, "NX", number(e.Time), member(e.ID))
 	c.add("SADD", keys.names, q.name)
+}
+
+func (q *queue) Latest(ctx context.Context, id session.ID) (uint64, error) {
+	ctx, cancel := q.db.bound(ctx)
+	defer cancel()
+	refs, err := q.db.client.Do(ctx, q.db.client.B().Zrevrangebylex().Key(q.shards[shardOf(id)].order).
+		Max("["+refOf(id, math.MaxUint64)).Min("["+refOf(id, 0)).Limit(0, 1).Build()).AsStrSlice()
+	_, sequence := parseRef(strings.Join(refs, ""))
+	return sequence, err
 }
 
 func (q *queue) Ready() <-chan struct{} { return q.wake }

@@ -39,6 +39,9 @@ func newStore(db *DB, name string) *store {
 func (s *store) Now() session.Time { return s.db.clock.now() }
 func (s *store) Shared() bool      { return true }
 
+// Cached has nothing, as only Redis knows whether another node has ended a session.
+func (s *store) Cached(session.ID) *session.Record { return nil }
+
 func (s *store) Get(ctx context.Context, id session.ID) (*session.Record, error) {
 	r, _, err := s.read(ctx, id)
 	return r, err

@@ -240,3 +240,37 @@ func testQueueLease(h *harness) {
 		h.Fatalf("claimed %+v after %v, want only the abandoned event after the lease", got, waited)
 	}
 }
+
+func testQueueLongLine(h *harness) {
+	const events = 40
+	id := h.enqueue(events, 0)
+	for sequence := uint64(1); sequence < events; sequence++ {
+		h.wantClaim(heads{id: sequence})
+		h.settle(id, sequence, map[bool]session.Verdict{true: session.Bury, false: session.Delivered}[sequence == 2])
+	}
+	_, err := h.queue().Replay(h.Context())
+	h.check(err)
+	for _, sequence := range []uint64{2, events} {
+		h.wantClaim(heads{id: sequence})
+		h.settle(id, sequence, session.Delivered)
+	}
+	h.wantStatus(0, 0)
+}
+
+func testImportAfterAnEnd(h *harness) {
+	m, err := session.NewManager(h.Context(), h.store(), session.Options{
+		StoreTimeout:  time.Minute,
+		Subscriptions: []session.Subscription{{Queue: queueName, Types: []session.EventType{session.EventDestroyed}}},
+	})
+	h.check(err)
+	r := h.record()
+	for range 2 {
+		h.check(m.Import(h.Context(), *r))
+		h.check(m.Revoke(h.Context(), r.ID))
+	}
+	for sequence := range uint64(2) {
+		h.wantClaim(heads{r.ID: sequence + 1})
+		h.settle(r.ID, sequence+1, session.Delivered)
+	}
+	h.wantStatus(0, 0)
+}

@@ -38,6 +38,8 @@ func Run(t *testing.T, subject Subject) {
 		"QueueDeadLetters":  testQueueDeadLetters,
 		"QueueLimits":       testQueueLimits,
 		"QueuePrunedClaims": testQueuePrunedClaims,
+		"QueueLongLine":     testQueueLongLine,
+		"ImportAfterAnEnd":  testImportAfterAnEnd,
 		"Linearizable":      testLinearizable,
 	} {
 		t.Run(name, func(t *testing.T) { test(&harness{t, subject.Open(t)}) })

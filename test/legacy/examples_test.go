@@ -5,9 +5,11 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"coatcheck/internal/rig"
+	"coatcheck/internal/secret"
 )
 
 func TestTheManualsExamples(t *testing.T) {
@@ -56,4 +58,16 @@ func TestAnAppWithNoSessions(t *testing.T) {
 		}
 	}
 	hooks.Want(token, "created")
+}
+
+func TestTheManualsHookReceiver(t *testing.T) {
+	python, key, backend := rig.Need(t, "python3", "python3"), secret.New(), rig.NewBackend(t)
+	receiver := newBackend(t, func(port int) []string {
+		return []string{python, "-c", strings.Replace(rig.Snippet(t, "hooks.md", "A receiver"), "9000", fmt.Sprint(port), 1)}
+	}, "HOOK_SECRET="+key)
+	const hook = "[[hook]]\nurl = \"%s/%s\"\nsecret = %q\n"
+	c := rig.Start(t, backend.Config()+fmt.Sprintf(hook+hook, receiver.url(), "right", key, receiver.url(), "wrong", secret.New()))
+	receiver.Await(rig.Get(t, c.URL).ID())
+	receiver.Await(`/right HTTP/1.1" 204`)
+	receiver.Await(`/wrong HTTP/1.1" 401`)
 }
