@@ -42,7 +42,7 @@ func TestAFloodAtMaxActiveCostsSignedInUsersNothing(t *testing.T) {
 			}
 		}
 		wg.Wait()
-		return peakMiB(t, c.Process)
+		return c.PeakMiB()
 	}
 	flood()
 	if before, after := flood(), flood(); after > before+10 || after > 200 {

@@ -5,8 +5,6 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
-	"os"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -27,19 +25,6 @@ func (e *endless) Read(p []byte) (n int, err error) {
 
 func repeat(text string, size int64) io.Reader {
 	return io.LimitReader(&endless{text: strings.Repeat(text, 1+64<<10/len(text))}, size)
-}
-
-// peakMiB returns the most memory that a process has had resident.
-func peakMiB(t *testing.T, p *rig.Process) int {
-	t.Helper()
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
-	if err != nil {
-		rig.Missing(t, "measuring memory needs Linux's /proc")
-	}
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	kib, err := strconv.Atoi(strings.Fields(rest)[0])
-	rig.Check(t, err)
-	return kib >> 10
 }
 
 // startRelease runs the binary without the race detector, which multiplies memory.
@@ -76,7 +61,7 @@ func TestLargeBodiesPassInFlatMemory(t *testing.T) {
 			t.Errorf("%s: %s bytes up and %d down, %v; want %v", path, res.Header.Get("Received"), size, err, sizes)
 		}
 	}
-	if peak := peakMiB(t, c.Process); peak > 120 {
+	if peak := c.PeakMiB(); peak > 120 {
 		t.Errorf("the proxy took %d MiB", peak)
 	}
 }

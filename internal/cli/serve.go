@@ -47,6 +47,7 @@ func serve(ctx context.Context, src config.Source) error {
 	if err != nil {
 		return err
 	}
+	go paceGC(ctx)
 	go reloadOn(ctx, hangups, src, srv, log.Logger())
 	return srv.Run(ctx)
 }

@@ -3,8 +3,10 @@ package rig
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -132,4 +134,17 @@ func (p *Process) Await(text string) (found string) {
 		return false
 	})
 	return found
+}
+
+// PeakMiB returns the most memory that the process has had resident.
+func (p *Process) PeakMiB() int {
+	p.t.Helper()
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.PID()))
+	if err != nil {
+		Missing(p.t, "measuring memory needs Linux's /proc")
+	}
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	kib, err := strconv.Atoi(strings.Fields(rest)[0])
+	Check(p.t, err)
+	return kib >> 10
 }

@@ -1,0 +1,46 @@
+package cli
+
+import (
+	"context"
+	"os"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+const (
+	// heapHeadroom is how much garbage may gather between collections. By default
+	// that is as much as is live, so a small heap is collected many times a second.
+	heapHeadroom = 64 << 20
+	// minGCPercent keeps a large heap from being collected too often.
+	minGCPercent = 50
+	// minLiveHeap is the least heap that the runtime reckons its goal from.
+	minLiveHeap  = 4 << 20
+	paceInterval = 250 * time.Millisecond
+)
+
+// paceGC keeps the collector's goal a fixed way above the live heap until ctx
+// ends. It does nothing if GOGC is set, and GOMEMLIMIT bounds it as usual.
+func paceGC(ctx context.Context) {
+	if os.Getenv("GOGC") != "" {
+		return
+	}
+	ticker := time.NewTicker(paceInterval)
+	defer ticker.Stop()
+	sample, current := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, 0
+	for {
+		metrics.Read(sample)
+		// Each change stops the world, so small ones are not made.
+		if percent := gcPercent(sample[0].Value.Uint64()); percent > current*9/8 || percent < current*7/8 {
+			debug.SetGCPercent(percent)
+			current = percent
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func gcPercent(live uint64) int { return max(int(100*heapHeadroom/max(live, minLiveHeap)), minGCPercent) }

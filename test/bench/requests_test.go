@@ -1,0 +1,92 @@
+package bench
+
+import (
+	"fmt"
+	"net/url"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"testing"
+
+	"coatcheck/internal/redistest"
+	"coatcheck/internal/rig"
+	"coatcheck/session/redisstore"
+)
+
+// BenchmarkRequests compares what a request costs.
+func BenchmarkRequests(b *testing.B) {
+	backend, live := startBackend(b), population{count: liveSessions, keep: liveSessions}
+	var visitors []visitor
+	ours := func(name string, request func(visitor) string) *contender {
+		c := coatcheck(b, backend, "")
+		visitors = live.onDisk(b, c)
+		c.Start()
+		return newContender(b, name, serverOf(c), visitors, request)
+	}
+	reads, writes := ours("coatcheck, read", read), ours("coatcheck, write", write)
+	written := visitors[100]
+	creates := ours("coatcheck, create", create)
+
+	binary := filepath.Join(b.TempDir(), "bare")
+	build := rig.Command("", "go", "build", "-trimpath", "-o", binary, "./bare")
+	build.Env = append(build.Env, "CGO_ENABLED=0")
+	rig.Check(b, build.Run())
+	bare := newContender(b, "tuned bare ReverseProxy", serve(b, proxyCore, backend, "", binary, "127.0.0.1:@PORT@", "http://@BACKEND@"), visitors, plain)
+	modSession := newContender(b, "Apache mod_session",
+		serve(b, proxyCore, backend, "apache2.conf", rig.Need(b, "apache2", "apache2"), "-d", "@DIR@", "-f", "config", "-DFOREGROUND"), visitors, apache)
+	caddy := serve(b, proxyCore, backend, "Caddyfile", rig.Need(b, "caddy", "caddy"), "run", "--config", "config", "--adapter", "caddyfile")
+	_, onRedis := redisContender(b, backend, "coatcheck on Redis, read", live, read)
+
+	picked := regexp.MustCompile(*only)
+	all := slices.DeleteFunc([]*contender{
+		reads, writes, creates, onRedis, bare, modSession, newContender(b, "Caddy", caddy, visitors, plain),
+		newContender(b, "nginx", nginx(b, proxyCore, backend, "nginx.conf"), visitors, plain),
+	}, func(c *contender) bool { return !picked.MatchString(c.name) })
+	race(b, all...)
+
+	ran := func(c *contender) *contender { return map[bool]*contender{true: c}[c.rounds != nil] }
+	rows := []string{"\trequests/s\tCPU µs\tp99 ms\tper CPU s: × mod_session\t× bare\t× our read\tper s: × our read"}
+	for _, c := range all {
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s", c.name, c.figures(), c.against(ran(modSession), perCPUSecond),
+			c.against(ran(bare), perCPUSecond), c.against(ran(reads), perCPUSecond), c.against(ran(reads), perSecond)))
+	}
+	printTable(rows...)
+	data, _ := url.ParseQuery(rig.Get(b, "http://"+writes.address+"/echo", rig.Cookie(written.token.Reveal())).Body)
+	if ran(writes) != nil && (data.Get("cart") == "3" || data.Get("cart") == "") {
+		b.Errorf("after the writes a session has %v", data)
+	}
+}
+
+func redisContender(b *testing.B, backend, name string, p population, request func(visitor) string) (*redistest.Server, *contender) {
+	b.Helper()
+	redis := redistest.Start(b)
+	rig.Check(b, rig.Command("", rig.Need(b, "taskset", "util-linux"), "-apc", loadCore, fmt.Sprint(redis.PID())).Run())
+	db, err := redisstore.Open(b.Context(), redisstore.Options{URL: redis.URL(), Prefix: "shop"})
+	rig.Check(b, err)
+	defer db.Close()
+	visitors := p.in(b, db.App("default"))
+	c := coatcheck(b, backend, fmt.Sprintf("[store]\ntype = \"redis\"\nprefix = \"shop\"\nurl = %q\n", redis.URL()))
+	c.Start()
+	return redis, newContender(b, name, serverOf(c), visitors, request)
+}
+
+// BenchmarkRedisSizing measures what sessions cost Redis. There are enough of
+// them for its sorted sets to have left their compact form.
+func BenchmarkRedisSizing(b *testing.B) {
+	const sessions = 200_000
+	backend := startBackend(b)
+	rows := []string{"request\tRedis CPU µs\tRedis commands\tbytes a session"}
+	for _, load := range []struct {
+		name    string
+		request func(visitor) string
+	}{{"read", read}, {"write", write}, {"create", create}} {
+		redis, c := redisContender(b, backend, load.name, population{count: sessions, keep: sessions}, load.request)
+		size, commands, cpu := redis.Info("used_memory")/sessions, redis.Info("total_commands_processed"), cpuTime(redis.Process)
+		n := c.load(b, 10).requests
+		rows = append(rows, fmt.Sprintf("%s\t%.1f\t%.1f\t%d", load.name, float64((cpuTime(redis.Process)-cpu).Microseconds())/n,
+			float64(redis.Info("total_commands_processed")-commands)/n, size))
+		c.Kill()
+		redis.Kill()
+	}
+	printTable(rows...)
+}

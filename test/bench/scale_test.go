@@ -1,0 +1,117 @@
+package bench
+
+import (
+	"encoding/json"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"coatcheck/internal/rig"
+	"coatcheck/internal/secret"
+)
+
+const (
+	adminToken = "the-benchmarks-admin-token"
+	withAdmin  = "[admin]\nlisten = \"127.0.0.1:0\"\ntoken = \"" + adminToken + "\"\n"
+)
+
+// figures is the parts of the admin API's answers that are watched.
+type figures struct {
+	Apps     []struct{ Active int }
+	Hooks    []struct{ Pending, Delivered int }
+	Sessions []struct{ User string }
+}
+
+func ask(b *testing.B, c *rig.Coatcheck, path string) (f figures, took time.Duration) {
+	b.Helper()
+	start := time.Now()
+	res := rig.Get(b, c.AdminURL+"/api/v1/"+path, "Authorization: Bearer "+adminToken)
+	took = time.Since(start)
+	rig.Check(b, json.Unmarshal([]byte(res.Body), &f))
+	return f, took
+}
+
+// BenchmarkScale measures start-up, memory and reads as the store grows. Before
+// its memory is read, each server has had requests for twice as many sessions as
+// its cache holds, and writes to them.
+func BenchmarkScale(b *testing.B) {
+	backend, sizes := startBackend(b), []int{1_000_000, *large}
+	servers, visitors := make([]*rig.Coatcheck, len(sizes)), make([][]visitor, len(sizes))
+	// The larger first: it takes minutes to make, and sessions last half an hour.
+	for i, settings := range slices.Backward([]string{withAdmin, withAdmin + "[session]\nmax_active = 0\n"}) {
+		servers[i] = coatcheck(b, backend, settings)
+		visitors[i] = population{count: sizes[i], keep: 200_000}.onDisk(b, servers[i])
+	}
+	var live []*contender
+	var cells []string
+	for i, c := range servers {
+		start := time.Now()
+		c.Start()
+		ready := time.Since(start)
+		cold := newContender(b, "cold", serverOf(c), visitors[i], read).load(b, 30)
+		newContender(b, "write", serverOf(c), visitors[i][liveSessions:], write).load(b, 20)
+		page, paging := ask(b, c, "sessions?limit=100&cursor=80000000000000000000000000000000.default")
+		user, lookup := ask(b, c, "sessions?user=user777")
+		if len(page.Sessions) != 100 || len(user.Sessions) != 1 {
+			b.Fatalf("listed %d and %d sessions", len(page.Sessions), len(user.Sessions))
+		}
+		cells = append(cells, fmt.Sprintf("%d\t%.1f\t%.1f\t%.0f", ready.Milliseconds(), paging.Seconds()*1000, lookup.Seconds()*1000, cold.perSecond))
+		live = append(live, newContender(b, fmt.Sprint(sizes[i]), serverOf(c), visitors[i][:liveSessions], read))
+	}
+	race(b, live...)
+	rows := []string{"sessions\tready ms\tpage ms\tby user ms\tswapped reads/s\tlive reads/s\tCPU µs\tp99 ms\t× the first\tpeak MiB"}
+	for i, c := range live {
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%d", c.name, cells[i], c.figures(), c.against(live[0], perCPUSecond), c.PeakMiB()))
+	}
+	printTable(rows...)
+}
+
+// BenchmarkExpiry has 100,000 sessions fall due at once, under full load.
+func BenchmarkExpiry(b *testing.B) {
+	const expiring = 100_000
+	backend := startBackend(b)
+	rows := []string{"hook\tall destroyed after\trequests/s meanwhile\tp99 ms"}
+	for _, hook := range []string{"", "[[hook]]\nurl = \"http://" + backend + "/hook\"\n"} {
+		c := coatcheck(b, backend, withAdmin+hook)
+		visitors := population{count: liveSessions, keep: liveSessions}.onDisk(b, c)
+		due := time.Now().Add(15 * time.Second)
+		population{count: expiring, due: due}.onDisk(b, c)
+		c.Start()
+		readers, flowing := newContender(b, "reads", serverOf(c), visitors, read), make(chan round)
+		if f, _ := ask(b, c, "apps"); f.Apps[0].Active != liveSessions+expiring {
+			b.Fatal("sessions fell due before the measurement")
+		}
+		time.Sleep(time.Until(due) - time.Second)
+		go func() { flowing <- readers.load(b, 11) }()
+		rig.Eventually(b, "the sessions are destroyed", func() bool {
+			time.Sleep(90 * time.Millisecond)
+			f, _ := ask(b, c, "apps")
+			return f.Apps[0].Active == liveSessions
+		})
+		took, r := time.Since(due), <-flowing
+		rows = append(rows, fmt.Sprintf("%v\t%.1f s\t%.0f\t%.1f", hook != "", took.Seconds(), r.perSecond, r.p99Millis))
+		c.Kill()
+	}
+	printTable(rows...)
+}
+
+// BenchmarkHooks drains a backlog of signed events.
+func BenchmarkHooks(b *testing.B) {
+	const events = 200_000
+	backend := startBackend(b)
+	c := coatcheck(b, backend, withAdmin+fmt.Sprintf("[[hook]]\nname = \"local\"\nurl = \"http://%s/hook\"\nsecret = %q\n", backend, secret.New()))
+	population{count: events, queue: "local"}.onDisk(b, c)
+	start := time.Now()
+	c.Start()
+	var f figures
+	rig.Eventually(b, "the backlog is delivered", func() bool {
+		time.Sleep(90 * time.Millisecond)
+		f, _ = ask(b, c, "hooks")
+		return f.Hooks[0].Pending == 0
+	})
+	if f.Hooks[0].Delivered != events {
+		b.Errorf("%d events were delivered", f.Hooks[0].Delivered)
+	}
+	printTable("events\tevents/s", fmt.Sprintf("%d\t%.0f", events, events/time.Since(start).Seconds()))
+}

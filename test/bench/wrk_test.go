@@ -1,0 +1,124 @@
+package bench
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"coatcheck/internal/rig"
+)
+
+const (
+	connections = 64
+	bodySize    = 1024
+)
+
+// A request is a line for testdata/wrk.lua.
+func plain(v visitor) string { return "/plain\tJSESSIONID=" + v.token.Reveal() + "\t" + string(v.data) }
+func read(v visitor) string  { return "/read\tJSESSIONID=" + v.token.Reveal() + "\t" + string(v.data) }
+func write(v visitor) string {
+	return "/write\tJSESSIONID=" + v.token.Reveal() + "\t" + v.token.ID.String()
+}
+func create(v visitor) string { return "/create\t\t" + string(v.data) }
+func apache(v visitor) string { return "/read\tsession=" + string(v.data) + "\t" + string(v.data) }
+
+// contender is a server under one kind of load.
+type contender struct {
+	name string
+	server
+	requests string
+	rounds   []round
+}
+
+type round struct{ requests, perSecond, perCPUSecond, p99Millis float64 }
+
+func newContender(b *testing.B, name string, s server, visitors []visitor, request func(visitor) string) *contender {
+	b.Helper()
+	var lines strings.Builder
+	for _, v := range visitors {
+		lines.WriteString(request(v) + "\n")
+	}
+	c := &contender{name: name, server: s, requests: filepath.Join(b.TempDir(), "requests")}
+	rig.Check(b, os.WriteFile(c.requests, []byte(lines.String()), 0o600))
+	return c
+}
+
+// load runs wrk, and fails unless every response was a whole 200.
+func (c *contender) load(b *testing.B, seconds int) round {
+	b.Helper()
+	command := onCore(b, loadCore, rig.Need(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", connections), fmt.Sprint("-d", seconds),
+		"--timeout", "10s", "-s", "testdata/wrk.lua", "http://"+c.address, "--", c.requests)
+	before := cpuTime(c.Process)
+	output, err := rig.Command("", command[0], command[1:]...).CombinedOutput()
+	cpu := cpuTime(c.Process) - before
+	_, result, _ := strings.Cut(string(output), "result")
+	var requests, micros, bytes, failures, p99 float64
+	if _, scanErr := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &p99); err != nil || scanErr != nil || failures > 0 || bytes < requests*bodySize {
+		b.Errorf("%s: %v\n%s", c.name, err, output)
+	}
+	return round{requests, requests / micros * 1e6, requests / cpu.Seconds(), p99 / 1000}
+}
+
+// race warms the contenders up, and then gives each a turn in every round.
+func race(b *testing.B, contenders ...*contender) {
+	b.Helper()
+	for i := -1; i < *rounds && !b.Failed(); i++ {
+		for j := range contenders {
+			c := contenders[(j+max(i, 0))%len(contenders)]
+			if r := c.load(b, *seconds); i >= 0 {
+				c.rounds = append(c.rounds, r)
+			}
+			time.Sleep(600 * time.Millisecond) // its last flush must not fall into the next one's turn
+		}
+	}
+	if b.Failed() {
+		b.FailNow()
+	}
+}
+
+func (c *contender) median(of func(i int, r round) float64) float64 {
+	values := make([]float64, len(c.rounds))
+	for i, r := range c.rounds {
+		values[i] = of(i, r)
+	}
+	slices.Sort(values)
+	return values[len(values)/2]
+}
+
+// against compares round by round, as the machine's speed drifts.
+func (c *contender) against(other *contender, figure func(round) float64) string {
+	if other == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.2f", c.median(func(i int, r round) float64 { return figure(r) / figure(other.rounds[i]) }))
+}
+
+func perSecond(r round) float64    { return r.perSecond }
+func perCPUSecond(r round) float64 { return r.perCPUSecond }
+
+// figures returns the cells for requests/s, CPU per request and p99.
+func (c *contender) figures() string {
+	return fmt.Sprintf("%.0f\t%.1f\t%.1f", c.median(func(_ int, r round) float64 { return r.perSecond }),
+		c.median(func(_ int, r round) float64 { return 1e6 / r.perCPUSecond }), c.median(func(_ int, r round) float64 { return r.p99Millis }))
+}
+
+// cpuTime adds up the user and system time of a process's group.
+func cpuTime(p *rig.Process) (total time.Duration) {
+	const tick = 10 * time.Millisecond
+	paths, _ := filepath.Glob("/proc/[0-9]*/stat")
+	for _, path := range paths {
+		stat, _ := os.ReadFile(path)
+		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+		if len(fields) > 12 && fields[2] == strconv.Itoa(p.PID()) {
+			user, _ := strconv.Atoi(fields[11])
+			system, _ := strconv.Atoi(fields[12])
+			total += time.Duration(user+system) * tick
+		}
+	}
+	return total
+}
