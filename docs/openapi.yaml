@@ -84,7 +84,7 @@ paths:
                   next: {type: string, description: Empty on the last page.}
         default: {$ref: "#/components/responses/Problem"}
     delete:
-      summary: Revokes the sessions that match. One of user, idle_over and all=true is required.
+      summary: Revokes the sessions that match. One of user, idle_over and all=true is required, and no parameter may be empty.
       parameters:
         - $ref: "#/components/parameters/app"
         - $ref: "#/components/parameters/user"

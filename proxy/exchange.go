@@ -10,6 +10,10 @@ import (
 	"coatcheck/session"
 )
 
+// watchAfter is when to start watching for a client that has left. Most requests
+// are over by then, and are spared the cost.
+const watchAfter = 50 * time.Millisecond
+
 // abandonedWait is how long the backend may go on with a request whose client
 // seems to have left, where nothing else would end it.
 const abandonedWait = time.Minute
@@ -58,11 +62,26 @@ type exchange struct {
 	answered, finished bool
 	clientLeft         bool
 	// mayHalfClose is set if a client that seems to have left may still be reading.
-	mayHalfClose bool
-	abandon      *time.Timer
+	mayHalfClose     bool
+	watcher, abandon *time.Timer
 }
 
 type exchangeKey struct{}
+
+// detached is the request's context without its cancellation. It also carries
+// the exchange through ReverseProxy.
+type detached exchange
+
+func (*detached) Deadline() (time.Time, bool) { return time.Time{}, false }
+func (*detached) Done() <-chan struct{}       { return nil }
+func (*detached) Err() error                  { return nil }
+
+func (d *detached) Value(key any) any {
+	if key == (exchangeKey{}) {
+		return (*exchange)(d)
+	}
+	return d.in.Context().Value(key)
+}
 
 func exchangeOf(r *http.Request) *exchange {
 	x, _ := r.Context().Value(exchangeKey{}).(*exchange)
@@ -71,7 +90,7 @@ func exchangeOf(r *http.Request) *exchange {
 
 func newExchange(h *Handler, w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{handler: h, settings: h.settings.Load(), in: r, start: time.Now(), path: rawPathOf(r.URL), query: r.URL.RawQuery}
-	x.out.ResponseWriter = w
+	x.out.ResponseWriter, x.mayHalfClose = w, r.Close
 	x.origin = originOf(r, x.settings.trusted)
 	if r.ContentLength != 0 && r.Body != nil {
 		x.upload = &upload{x: x, body: r.Body}
@@ -112,7 +131,7 @@ func (x *exchange) exemptFromCSRF() bool {
 func (x *exchange) beginSession(claim session.Claim) (err error) {
 	// The store's own timeout bounds this, and a client that has only closed its
 	// sending side is still waiting.
-	ctx := context.WithoutCancel(x.in.Context())
+	ctx := (*detached)(x)
 	if x.visit, err = x.app.Manager.Begin(ctx, claim); err != nil {
 		return sessionFailure(err)
 	}
@@ -125,21 +144,25 @@ func (x *exchange) beginSession(claim session.Claim) (err error) {
 	return nil
 }
 
-// forward hands the request to ReverseProxy. Where there are sessions, a client
-// that leaves does not cancel it until the response's headers are in: they may
-// hold a logout.
+// forward hands the request to ReverseProxy.
 func (x *exchange) forward() {
-	parent := x.in.Context()
-	if x.visit != nil || x.in.Close {
-		x.unwatchClient = context.AfterFunc(parent, x.onClientLeft)
-		parent = context.WithoutCancel(parent)
-	}
-	x.backend, x.cancel = context.WithCancelCause(context.WithValue(parent, exchangeKey{}, x))
+	x.backend, x.cancel = context.WithCancelCause((*detached)(x))
+	x.mu.Lock()
+	x.watcher = time.AfterFunc(watchAfter, x.watchClient)
+	x.mu.Unlock()
 	if x.upload != nil {
 		// HTTP/2 is always full duplex, and says that this is unsupported.
 		_ = http.NewResponseController(x.out.ResponseWriter).EnableFullDuplex()
 	}
 	x.app.proxy.ServeHTTP(&x.out, x.in.WithContext(x.backend))
+}
+
+func (x *exchange) watchClient() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if !x.finished {
+		x.unwatchClient = context.AfterFunc(x.in.Context(), x.onClientLeft)
+	}
 }
 
 func (x *exchange) onClientLeft() {
@@ -153,15 +176,16 @@ func (x *exchange) onClientLeft() {
 func (x *exchange) markAnswered(stream bool) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	x.answered, x.mayHalfClose = true, x.in.Close && !stream
+	x.answered, x.mayHalfClose = true, x.mayHalfClose && !stream
 	x.giveUpOnClient()
 }
 
-// giveUpOnClient ends the backend's request if the client has left, at once or in time.
+// giveUpOnClient ends the backend's request if the client has left. Where there
+// are sessions it waits for the response's headers, which may hold a logout.
 func (x *exchange) giveUpOnClient() {
 	switch {
 	case !x.clientLeft || x.finished:
-	case x.answered && !x.mayHalfClose:
+	case (x.answered || x.visit == nil) && !x.mayHalfClose:
 		x.cancel(nil)
 	case x.abandon == nil && (x.answered || x.app.Upstream.ResponseTimeout == 0):
 		x.abandon = time.AfterFunc(abandonedWait, func() { x.cancel(nil) })
@@ -172,8 +196,10 @@ func (x *exchange) giveUpOnClient() {
 func (x *exchange) finish() {
 	x.mu.Lock()
 	x.finished = true
-	if x.abandon != nil {
-		x.abandon.Stop()
+	for _, timer := range [...]*time.Timer{x.watcher, x.abandon} {
+		if timer != nil {
+			timer.Stop()
+		}
 	}
 	x.mu.Unlock()
 	if x.unwatchClient != nil {

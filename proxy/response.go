@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"context"
 	"errors"
 	"io"
 	"net/http"
@@ -57,7 +56,7 @@ func (x *exchange) commit(res *http.Response, held []string) error {
 	if malformed == nil && len(held) > 0 {
 		change.Jar, change.Navigation = x.jarEdit(held, change.Invalidate), isNavigation(x.in)
 	}
-	if err := x.visit.Commit(context.WithoutCancel(x.backend), change); err != nil {
+	if err := x.visit.Commit((*detached)(x), change); err != nil {
 		return sessionFailure(err)
 	}
 	if malformed != nil {

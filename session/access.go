@@ -3,6 +3,8 @@ package session
 import (
 	"context"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -14,7 +16,8 @@ const (
 	// maxRenewal is the longest that a request in flight goes unreported.
 	maxRenewal = 5 * time.Second
 	// flushBatch bounds one write of access times.
-	flushBatch = 1024
+	flushBatch   = 1024
+	flushWriters = 32
 )
 
 // enter begins a request on r, unless it is over. The sighting is from just
@@ -106,17 +109,20 @@ func (m *Manager) Flush(ctx context.Context) error {
 		}
 	})
 
-	var err error
+	// Batches go side by side, so that a part of the store that fails holds up no other.
+	var group errgroup.Group
+	group.SetLimit(flushWriters)
 	for start := 0; start < len(touches); start += flushBatch {
 		end := min(start+flushBatch, len(touches))
-		if err == nil {
-			err = m.touch(ctx, touches[start:end])
-		}
-		for i := start; i < end; i++ {
-			entries[i].flushed(touches[i].Access, err == nil)
-		}
+		group.Go(func() error {
+			err := m.touch(ctx, touches[start:end])
+			for i := start; i < end; i++ {
+				entries[i].flushed(touches[i].Access, err == nil)
+			}
+			return err
+		})
 	}
-	return err
+	return group.Wait()
 }
 
 // flushed unpins p after a flush of access.

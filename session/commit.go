@@ -10,14 +10,24 @@ import "context"
 // of its own. After [ErrInvalidChange] nothing has changed, except that an
 // invalidation has still happened.
 func (v *Visit) Commit(ctx context.Context, c Change) error {
-	c.began = v.began
-	switch {
-	case c.empty():
+	if c.empty() {
 		return nil
+	}
+	return v.commit(ctx, c)
+}
+
+// commit is apart so that only a change that does something is moved to the heap.
+func (v *Visit) commit(ctx context.Context, c Change) error {
+	switch c.began = v.began; {
 	case v.presence != nil:
 		return v.commitToSession(ctx, &c)
 	case v.state.Superseded && c.isLogin("", ""), !v.state.Superseded && c.wantsSession():
 		return v.create(ctx, "", &c)
+	case c.Invalidate && v.manager.shared && len(v.claim.Tokens) > 0:
+		// This may repeat a logout that applied but failed to reach the replicas.
+		// An empty transaction waits for them.
+		_, err := v.manager.transact(ctx, v.claim.Tokens[0].ID, func(*txn) error { return nil })
+		return err
 	}
 	return nil
 }

@@ -113,8 +113,8 @@ func TestTheDashboard(t *testing.T) {
 	hooks.Want(ada[0].ID(), "destroyed:revoked")
 
 	d.press("#sign-out")
-	d.Open("about:blank")
-	d.Open(c.AdminURL + "/#token=" + adminToken)
+	d.Eval(`query.value = ""`)
+	d.Eval(fmt.Sprintf("location.hash = %q", "token="+adminToken))
 	d.await("Showing the first")
 	if strings.Contains(d.Eval("location"), adminToken) {
 		t.Error("the token stays in the address")

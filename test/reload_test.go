@@ -46,7 +46,9 @@ func TestAReloadKeepsSessionsAndRequests(t *testing.T) {
 	if event := added.Want(blog.ID(), "created")[0]; event.Data.App != "blog" || !strings.Contains(blog.Info(), "timeout=300") {
 		t.Errorf("the new app has %s and %s", blog.Info(), event.Raw)
 	}
-	wantRun(t, s.Coatcheck, "stats", 0, `\nblog +1 `)
+	s.Reload(s.config(admin + "[log]\nlevel = \"error\"\n"))
+	wantRun(t, s.Coatcheck, "sessions revoke --all --app blog", 0, `Revoked 1 session`)
+	s.Await("sessions revoked")
 }
 
 func TestTenReloadsAndAStopFailNoAcceptedRequest(t *testing.T) {

@@ -161,6 +161,7 @@ func TestABadParameterIsNamed(t *testing.T) {
 		{"DELETE /api/v1/sessions", "", "a filter is required"},
 		{"DELETE /api/v1/sessions?app=shop&idle_over=0&all=false", "", "a filter is required"},
 		{"DELETE /api/v1/sessions?user=&idle_over=1ms", "", "user: empty"},
+		{"DELETE /api/v1/sessions?all=true&app=", "", "app: empty"},
 		{"DELETE /api/v1/sessions?usr=bob&all=true", "", "usr: unknown"},
 		{"DELETE /api/v1/sessions?all=sure", "", "all:"},
 		{"DELETE /api/v1/sessions?all=true&except=x", "", "except:"},

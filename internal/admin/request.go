@@ -13,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"coatcheck/internal/duration"
+	"coatcheck/internal/logging"
 	"coatcheck/session"
 )
 
@@ -70,7 +71,7 @@ func (r *request) filter() (f session.Filter, err error) {
 }
 
 // audit starts the log line of something that an operator did.
-func (r *request) audit() *zerolog.Event { return r.log.Info().Str("operator", r.RemoteAddr) }
+func (r *request) audit() *zerolog.Event { return logging.Always(r.log).Str("operator", r.RemoteAddr) }
 
 // decodeStrictly reads one JSON value with no unknown field.
 func decodeStrictly[T any](text []byte) (value T, err error) {

@@ -96,14 +96,18 @@ func revokeSessions(w http.ResponseWriter, r *request) error {
 	if err != nil {
 		return err
 	}
+	for name := range r.query {
+		// It may come from an unset variable, and must not widen the revocation.
+		if r.query.Get(name) == "" {
+			return badParameter(name, "empty; give it a value, or leave it out")
+		}
+	}
 	all, err := strconv.ParseBool(cmp.Or(r.query.Get("all"), "false"))
-	switch {
-	case err != nil:
+	if err != nil {
 		return badParameter("all", "neither true nor false")
-	case !all && filter.User == "" && r.query.Has("user"):
-		return badParameter("user", "empty; name a user, or leave the parameter out")
-	case !all && filter.User == "" && filter.IdleOver == 0:
-		return problemf(http.StatusBadRequest, "a filter is required: user, idle_over or all=true")
+	}
+	if !all && filter.User == "" && filter.IdleOver == 0 {
+		return problemf(http.StatusBadRequest, "a filter is required: user, idle_over above 0, or all=true")
 	}
 	var body Revoked
 	var failures error

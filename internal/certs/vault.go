@@ -54,9 +54,10 @@ func (s *vaultStorage) Delete(ctx context.Context, key string) error {
 	return err
 }
 
+// Exists says yes when in doubt, so that an outage leads to a failed Load and not to a new order.
 func (s *vaultStorage) Exists(ctx context.Context, key string) bool {
-	names, _ := s.within(ctx, key)
-	return len(names) > 0
+	names, err := s.within(ctx, key)
+	return err != nil || len(names) > 0
 }
 
 func (s *vaultStorage) List(ctx context.Context, dir string, recursive bool) ([]string, error) {

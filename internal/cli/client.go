@@ -7,13 +7,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"coatcheck/internal/admin"
 	"coatcheck/internal/config"
@@ -44,10 +47,26 @@ func (c *client) command(cmd *cobra.Command, run func(args []string) error) *cob
 		cmd.Args = cobra.NoArgs
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := refuseEmpty(cmd, args); err != nil {
+			return usageError{err}
+		}
 		c.ctx, c.out = cmd.Context(), cmd.OutOrStdout()
 		return run(args)
 	}
 	return cmd
+}
+
+// refuseEmpty keeps an unset shell variable from widening a filter.
+func refuseEmpty(cmd *cobra.Command, args []string) (err error) {
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if flag.Value.String() == "" {
+			err = fmt.Errorf("--%s is empty", flag.Name)
+		}
+	})
+	if slices.Contains(args, "") {
+		return errors.New("an argument is empty")
+	}
+	return err
 }
 
 // reporting is command for those that have --json.
@@ -64,7 +83,7 @@ func (c *client) locate() error {
 		}
 		return nil
 	}
-	cfg, err := loadRunning(c.source())
+	cfg, err := config.Locate(c.source())
 	if err != nil {
 		return err
 	}
@@ -80,19 +99,6 @@ func (c *client) locate() error {
 		}
 	}
 	return nil
-}
-
-// loadRunning loads the configuration of a server that may have been given its
-// upstream by a flag.
-func loadRunning(src config.Source) (*config.Config, error) {
-	cfg, err := config.Load(src)
-	if err != nil && src.Upstream == "" {
-		src.Upstream = "unused.invalid"
-		if cfg, second := config.Load(src); second == nil {
-			return cfg, nil
-		}
-	}
-	return cfg, err
 }
 
 // reach turns an address that is listened on into one that can be called.
@@ -125,6 +131,9 @@ func (c *client) send(method, path string, body io.Reader) (*http.Response, erro
 		req.Header.Set("Authorization", "Bearer "+c.token)
 	}
 	res, err := direct.Do(req)
+	if local, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, local // the body could not be read
+	}
 	if err != nil {
 		return nil, fmt.Errorf("no answer from the admin listener at %s: %w", c.address, errors.Unwrap(err))
 	}
@@ -138,6 +147,8 @@ func (c *client) send(method, path string, body io.Reader) (*http.Response, erro
 		return nil, fmt.Errorf("%s answered %s; is it coatcheck's admin listener?", c.address, res.Status)
 	case res.StatusCode == http.StatusUnauthorized:
 		return nil, errors.New("the server refused the admin token; is this its configuration?")
+	case res.StatusCode == http.StatusBadRequest && problem.Imported == nil:
+		return nil, usageError{problem}
 	}
 	return nil, problem
 }

@@ -43,4 +43,6 @@ func paceGC(ctx context.Context) {
 	}
 }
 
-func gcPercent(live uint64) int { return max(int(100*heapHeadroom/max(live, minLiveHeap)), minGCPercent) }
+func gcPercent(live uint64) int {
+	return max(int(100*heapHeadroom/max(live, minLiveHeap)), minGCPercent)
+}

@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"time"
 
+	"coatcheck/internal/config"
+
 	"github.com/spf13/cobra"
 )
 
@@ -34,7 +36,7 @@ func healthCommand() *cobra.Command {
 
 func checkHealth(c *client) error {
 	if c.address == "" {
-		cfg, err := loadRunning(c.source())
+		cfg, err := config.Locate(c.source())
 		if err != nil {
 			return err
 		}

@@ -141,8 +141,6 @@ func revokeCommand() *cobra.Command {
 	return c.reporting(cmd, func(args []string) (err error) {
 		result := admin.Revoked{Revoked: 1}
 		switch filtered := all || filter.user != "" || filter.idleOver != ""; {
-		case cmd.Flags().Changed("user") && filter.user == "":
-			return usageError{errors.New("--user is empty")}
 		case len(args) == 0 && filtered:
 			result, err = call[admin.Revoked](&c, http.MethodDelete, "sessions", nil, filter.params("except", except, "all", fmt.Sprint(all))...)
 		case len(args) == 1 && !filtered && except == "":

@@ -23,7 +23,7 @@ func exportCommand() *cobra.Command {
 		Use: "export [FILE]", Short: "Write all live sessions as JSON Lines", Args: cobra.MaximumNArgs(1),
 		Long: "Write all live sessions as JSON Lines, to a file or to standard output. An export holds\n" +
 			"the backend's cookies and the hashes of secrets: guard it like a password.",
-		Example: "  coatcheck export sessions.jsonl\n  coatcheck export -c old.toml | coatcheck import -c new.toml",
+		Example: "  coatcheck export sessions.jsonl\n  coatcheck export -c old.toml all.jsonl && coatcheck import -c new.toml all.jsonl",
 	}
 	cmd.Flags().StringVar(&app, "app", "", "only this app's")
 	return c.command(cmd, func(args []string) error {
@@ -88,6 +88,9 @@ func importCommand() *cobra.Command {
 			result, err = *problem.Imported, importFailure(problem)
 		} else if err != nil {
 			return err
+		}
+		if err == nil && result.Imported+result.Existing == 0 && !isFile(args) {
+			return errors.New("standard input was empty") // as when the export before it failed
 		}
 		summary := fmt.Sprintf("Imported %s; %d existed already, and %d failed.", plural(result.Imported, "session"), result.Existing, result.Failed)
 		return errors.Join(report(&c, result, []string{summary}), err)

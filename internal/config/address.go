@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"net"
 	"net/netip"
@@ -190,4 +191,15 @@ func maskURL(text string) string {
 		u.Fragment = maskedValue
 	}
 	return strings.Replace(u.String(), marker+"@", maskedValue+"@", 1)
+}
+
+// reaches reports whether an upstream is plainly the given listener of ours.
+func reaches(upstream *url.URL, listen string) bool {
+	host, port, _ := net.SplitHostPort(listen)
+	if port == "" || port != cmp.Or(upstream.Port(), map[string]string{"http": "80", "https": "443"}[upstream.Scheme]) {
+		return false
+	}
+	loopback := strings.NewReplacer("localhost", "127.0.0.1")
+	target, own := loopback.Replace(upstream.Hostname()), loopback.Replace(host)
+	return target == own || net.ParseIP(target).IsLoopback() && (own == "" || net.ParseIP(own).IsUnspecified())
 }

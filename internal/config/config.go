@@ -108,14 +108,22 @@ type Log struct {
 // Load reads and checks the configuration. Its error lists all problems, one a
 // line, as "file:line: key: cause; mend", and holds no secret.
 func Load(src Source) (*Config, error) {
+	text, err := readSource(src)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(src.File, text, src)
+}
+
+func readSource(src Source) ([]byte, error) {
 	if src.File == "" {
-		return Parse("", nil, src)
+		return nil, nil
 	}
 	text, err := readFile(src.File, maxFileSize)
 	if err != nil {
 		return nil, fmt.Errorf("%s: cannot read the file: %w; name a TOML file with -c", src.File, err)
 	}
-	return Parse(src.File, text, src)
+	return text, nil
 }
 
 // Parse is [Load] for the text of the named file. It ignores src.File.
@@ -124,22 +132,11 @@ func Parse(name string, text []byte, src Source) (*Config, error) {
 }
 
 func (around surroundings) parse(name string, text []byte, src Source) (*Config, error) {
-	if len(text) > maxFileSize {
-		return nil, fmt.Errorf("%s: %w; shorten it", name, errTooLarge(maxFileSize))
-	}
-	dir, err := filepath.Abs(filepath.Dir(name))
+	l, root, err := around.begin(name, text)
 	if err != nil {
-		return nil, fmt.Errorf("find the configuration's directory: %w", err)
+		return nil, err
 	}
-	l := &loader{
-		problems: problems{file: name}, surroundings: around, dir: dir,
-		effects: map[place]effect{}, roots: map[string]roots{}, matchers: map[*string]func(string) bool{},
-	}
-	root := parseTOML(decodeText(text), &l.problems)
-	if root == nil {
-		return nil, l.err()
-	}
-	s := defaultSettings(dir)
+	s := defaultSettings(l.dir)
 	l.readTable(root, s.readable())
 	s.override(l, src)
 	config := s.build(l)
@@ -148,4 +145,24 @@ func (around surroundings) parse(name string, text []byte, src Source) (*Config,
 		return nil, err
 	}
 	return config, nil
+}
+
+// begin parses the text into nodes.
+func (around surroundings) begin(name string, text []byte) (*loader, *node, error) {
+	if len(text) > maxFileSize {
+		return nil, nil, fmt.Errorf("%s: %w; shorten it", name, errTooLarge(maxFileSize))
+	}
+	dir, err := filepath.Abs(filepath.Dir(name))
+	if err != nil {
+		return nil, nil, fmt.Errorf("find the configuration's directory: %w", err)
+	}
+	l := &loader{
+		problems: problems{file: name}, surroundings: around, dir: dir,
+		effects: map[place]effect{}, roots: map[string]roots{}, matchers: map[*string]func(string) bool{},
+	}
+	root := parseTOML(decodeText(text), &l.problems)
+	if root == nil {
+		return nil, nil, l.err()
+	}
+	return l, root, nil
 }

@@ -300,3 +300,31 @@ tls = {cert_file = "cert.pem", key_file = "key.pem", domains = "example.com", ca
 		wantProblems(t, err, path+": …"+want)
 	}
 }
+
+func TestAnUpstreamThatIsOurOwnListenerIsRefused(t *testing.T) {
+	for text, loops := range map[string]bool{
+		`upstream = "localhost:8080"`: true, "listen = '127.0.0.1:80'\nupstream = 'http://localhost'": true,
+		`upstream = "app:8080"`: false, "listen = '192.0.2.1:8080'\nupstream = ':8080'": false,
+	} {
+		if _, err := parse(text); (err != nil) != loops || loops && !strings.Contains(err.Error(), "in circles") {
+			t.Errorf("%s: %v", text, err)
+		}
+	}
+}
+
+func TestLocateNeedsOnlyItsOwnKeys(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "config.toml")
+	locate := func(text string) (Location, error) {
+		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return Locate(Source{File: file, DataDir: "/data"})
+	}
+	got, err := locate("[Admin]\nlisten = ':9'\n[session]\ntimout = 30\n[[hook]]\nsecret = '${NOT_SET_ANYWHERE}'\n")
+	if want := (Location{":8080", "/data", Admin{Listen: ":9"}}); err != nil || got != want {
+		t.Errorf("got %+v, %v; want %+v", got, err, want)
+	}
+	if _, err := locate("[admin]\nlisten = :9\n"); err == nil || !strings.Contains(err.Error(), ":2: admin.listen") {
+		t.Errorf("with a broken address: %v", err)
+	}
+}

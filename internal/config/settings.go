@@ -160,6 +160,11 @@ func (s *settings) checkListeners(l *loader, withTLS bool) {
 		listeners = append(listeners, listener{"tls.listen", s.tls.listen})
 	}
 	for i, a := range listeners {
+		for _, app := range s.effectiveApps() {
+			if u := app.upstream; u.value != nil && !u.bad && !a.bad && reaches(u.value, a.value) {
+				l.report(u.at, "is our own %s (%q), so requests would go round in circles; give one of the two another port", a.key, a.value)
+			}
+		}
 		for _, b := range listeners[:i] {
 			if a.bad || b.bad || !listenersClash(a.value, b.value) {
 				continue

@@ -91,3 +91,8 @@ func isTerminal(w io.Writer) bool {
 	f, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }
+
+// Always starts a line at level info that is written whatever the log's level is.
+func Always(l zerolog.Logger) *zerolog.Event {
+	return l.Log().Stringer(zerolog.LevelFieldName, zerolog.InfoLevel)
+}

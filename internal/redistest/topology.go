@@ -9,30 +9,42 @@ import (
 	"coatcheck/internal/rig"
 )
 
-// Sentinel is a primary with one replica, and a sentinel that watches them.
-type Sentinel struct{ Primary, Replica, Watcher *Server }
+// Sentinel is a primary with one replica, and the sentinels that watch them.
+type Sentinel struct {
+	Primary, Replica *Server
+	Watchers         []*Server
+}
 
-// SentinelPassword is what the sentinel itself asks of its clients.
-const SentinelPassword = "watcher"
+// sentinelPassword is what the sentinels themselves ask of their clients.
+const sentinelPassword = "watcher"
 
-// StartSentinel returns once the sentinel could fail over.
-func StartSentinel(t testing.TB) Sentinel {
+// StartSentinel returns once n sentinels could fail over.
+func StartSentinel(t testing.TB, n int) Sentinel {
 	t.Helper()
 	s := Sentinel{Primary: Start(t)}
 	s.Replica = s.Primary.Replica()
-	s.Watcher = start(t, "redis-sentinel", []string{
-		fmt.Sprintf("sentinel monitor main 127.0.0.1 %d 1", s.Primary.Port),
-		"sentinel down-after-milliseconds main 2000",
-		"sentinel failover-timeout main 5000",
-		"requirepass " + SentinelPassword,
-	})
-	s.Watcher.Await("+slave")
+	for range n {
+		s.Watchers = append(s.Watchers, start(t, "redis-sentinel", []string{
+			fmt.Sprintf("sentinel monitor main 127.0.0.1 %d %d", s.Primary.Port, n/2+1),
+			"sentinel down-after-milliseconds main 2000",
+			"sentinel failover-timeout main 3000",
+			"requirepass " + sentinelPassword,
+		}))
+	}
+	for _, watcher := range s.Watchers {
+		watcher.Await("+slave")
+		rig.Eventually(t, "the sentinels have met", func() bool { return strings.Count(watcher.Output.String(), "+sentinel ") >= n-1 })
+	}
 	return s
 }
 
-// URL names the sentinel.
+// URL names the sentinels, in order.
 func (s Sentinel) URL() string {
-	return s.Watcher.URL() + "?master_set=main&sentinel_password=" + SentinelPassword
+	url := s.Watchers[0].URL() + "?master_set=main&sentinel_password=" + sentinelPassword
+	for _, watcher := range s.Watchers[1:] {
+		url += "&addr=" + watcher.Addr()
+	}
+	return url
 }
 
 // Cluster is primaries that share the slots evenly.
@@ -43,7 +55,7 @@ const slots = 16384
 func startNode(t testing.TB) (node *Server, busPort string) {
 	t.Helper()
 	busPort = strconv.Itoa(rig.FreePort(t))
-	return Start(t, "cluster-enabled yes", "cluster-port "+busPort, "cluster-allow-replica-migration no"), busPort
+	return Start(t, "cluster-enabled yes", "cluster-port "+busPort, "cluster-allow-replica-migration no", "cluster-node-timeout 4000"), busPort
 }
 
 // StartCluster starts n primaries, each with that many replicas.
@@ -73,11 +85,13 @@ func StartCluster(t testing.TB, n, replicas int) Cluster {
 // URL names the first node, from which clients learn of the others.
 func (c Cluster) URL() string { return c[0].URL() }
 
-// Migrate moves a slot as redis-cli does, a few keys at a time.
-func (c Cluster) Migrate(slot string, from, to *Server) {
+// Migrate moves a slot as redis-cli does, a few keys at a time. It calls
+// meanwhile once the migration has begun.
+func (c Cluster) Migrate(slot string, from, to *Server, meanwhile func()) {
 	target := to.Do("CLUSTER", "MYID")
 	to.Do("CLUSTER", "SETSLOT", slot, "IMPORTING", from.Do("CLUSTER", "MYID"))
 	from.Do("CLUSTER", "SETSLOT", slot, "MIGRATING", target)
+	meanwhile()
 	for keys := "?"; keys != ""; {
 		if keys = from.Do("CLUSTER", "GETKEYSINSLOT", slot, "4"); keys != "" {
 			from.Do(append([]string{"MIGRATE", "127.0.0.1", strconv.Itoa(to.Port), "", "0", "5000", "KEYS"}, strings.Split(keys, "\n")...)...)

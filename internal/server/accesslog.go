@@ -1,15 +1,14 @@
 package server
 
 import (
-	"github.com/rs/zerolog"
-
+	"coatcheck/internal/logging"
 	"coatcheck/proxy"
 	"coatcheck/session"
 )
 
 // logAccess writes a line whatever log.level is, as log.access asks for it.
 func (s *Server) logAccess(o proxy.Observation) {
-	e := s.logger.Log().Stringer(zerolog.LevelFieldName, zerolog.InfoLevel).
+	e := logging.Always(s.logger).
 		Str("request_id", o.RequestID).Str("app", o.App).Str("client", o.Client).
 		Str("method", o.Method).Str("host", o.Host).Str("path", o.Path).
 		Int("status", o.Status).Int64("bytes", o.Bytes).Dur("duration_ms", o.Duration)

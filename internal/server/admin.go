@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"time"
 
 	"coatcheck/internal/admin"
@@ -67,15 +69,23 @@ func adminToken(cfg *config.Config) (string, error) {
 	return token, nil
 }
 
-// configureAdmin shows the admin listener the apps of the present configuration.
+// configureAdmin shows the admin listener every app that runs. One that a reload
+// has removed comes last: its sessions still live, and may have to be revoked.
 func (s *Server) configureAdmin(token string) {
 	if s.admin == nil {
 		return
 	}
-	apps := make([]admin.App, len(s.config.Apps))
-	for i, settings := range s.config.Apps {
-		a := s.apps[settings.Name]
-		apps[i] = admin.App{Name: settings.Name, Manager: a.manager, Hooks: a.dispatcher}
+	var apps []admin.App
+	left := maps.Clone(s.apps)
+	show := func(name string) {
+		apps = append(apps, admin.App{Name: name, Manager: left[name].manager, Hooks: left[name].dispatcher})
+		delete(left, name)
+	}
+	for _, settings := range s.config.Apps {
+		show(settings.Name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(left)) {
+		show(name)
 	}
 	s.admin.handler.Configure(apps, token, s.config.Store.Timeout)
 }

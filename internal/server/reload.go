@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"coatcheck/internal/config"
+	"coatcheck/internal/logging"
 )
 
 // Reload applies a new configuration, keeping sessions, connections and streams,
@@ -41,9 +42,9 @@ func (s *Server) Reload(ctx context.Context, next *config.Config) error {
 	s.config, s.apps = next, apps
 	s.configureAdmin(token)
 	for _, change := range changes {
-		s.logger.Info().Str("key", change.Key).Str("old", change.Old).Str("new", change.New).Msg("setting changed")
+		logging.Always(s.logger).Str("key", change.Key).Str("old", change.Old).Str("new", change.New).Msg("setting changed")
 	}
-	s.logger.Info().Int("changes", len(changes)).Msg("reloaded")
+	logging.Always(s.logger).Int("changes", len(changes)).Msg("reloaded")
 	s.log.Set(next.Log.Level, next.Log.Format)
 	return err
 }

@@ -14,7 +14,8 @@ const (
 	minShardSize = 256
 )
 
-// cache holds the sessions in use, least recently used out first. It is also the
+// cache holds the sessions in use, and makes room by second chance: a hit
+// only marks its slot, which is cheaper than moving it. The cache is also the
 // lock on each record: Pebble is read or written for a session only by the
 // holder of its slot, so the cache never shows what is not yet durable.
 type cache struct{ shards []cacheShard }
@@ -22,7 +23,7 @@ type cache struct{ shards []cacheShard }
 type cacheShard struct {
 	mu    sync.Mutex
 	slots map[slotKey]*slot
-	// ring links the resident slots; ring.next is the most recently used.
+	// ring links the resident slots; ring.next is the newest.
 	ring               slot
 	resident, capacity int
 	swapIns, swapOuts  uint64
@@ -40,7 +41,7 @@ type slot struct {
 	record     *session.Record
 	used       session.Time
 	prev, next *slot
-	held       bool
+	held, hit  bool
 	// released is made by the first who has to wait.
 	released chan struct{}
 }
@@ -73,7 +74,7 @@ func (c *cache) lookup(key slotKey, use bool) *session.Record {
 		return nil
 	}
 	if use {
-		s.promote(found)
+		s.use(found)
 	}
 	return found.record
 }
@@ -117,7 +118,7 @@ func (c *cache) loaded(held *slot, record *session.Record, use bool) {
 	held.record = record
 	if use && record != nil {
 		s.swapIns++
-		s.promote(held)
+		s.use(held)
 	}
 }
 
@@ -131,7 +132,7 @@ func (c *cache) release(held *slot, record *session.Record, use bool) {
 	if record == nil {
 		s.unlink(held)
 	} else if use {
-		s.promote(held)
+		s.use(held)
 	}
 	if held.released != nil {
 		close(held.released)
@@ -147,8 +148,11 @@ func (c *cache) swapOut(before session.Time) {
 	for i := range c.shards {
 		s := &c.shards[i]
 		s.mu.Lock()
-		for s.resident > 0 && s.ring.prev.used < before {
-			s.dropOldest()
+		for at := s.ring.next; at != &s.ring; {
+			idle := at
+			if at = at.next; idle.used < before {
+				s.drop(idle)
+			}
 		}
 		s.mu.Unlock()
 	}
@@ -166,22 +170,34 @@ func (c *cache) stats() (stats Stats) {
 	return stats
 }
 
-func (s *cacheShard) promote(used *slot) {
-	s.unlink(used)
-	used.used, used.prev, used.next = now(), &s.ring, s.ring.next
-	used.prev.next, used.next.prev = used, used
-	s.resident++
-	if s.capacity > 0 && s.resident > s.capacity {
-		s.dropOldest()
+// use notes that a slot is wanted, and makes it resident.
+func (s *cacheShard) use(used *slot) {
+	if used.used, used.hit = now(), used.next != nil; used.hit {
+		return
 	}
+	for s.capacity > 0 && s.resident >= s.capacity {
+		if oldest := s.ring.prev; oldest.hit {
+			oldest.hit = false
+			s.unlink(oldest)
+			s.link(oldest)
+		} else {
+			s.drop(oldest)
+		}
+	}
+	s.link(used)
 }
 
-func (s *cacheShard) dropOldest() {
-	oldest := s.ring.prev
-	s.unlink(oldest)
+func (s *cacheShard) link(in *slot) {
+	in.prev, in.next = &s.ring, s.ring.next
+	in.prev.next, in.next.prev = in, in
+	s.resident++
+}
+
+func (s *cacheShard) drop(out *slot) {
+	s.unlink(out)
 	s.swapOuts++
-	if !oldest.held {
-		delete(s.slots, oldest.key)
+	if !out.held {
+		delete(s.slots, out.key)
 	}
 }
 

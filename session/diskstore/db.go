@@ -109,7 +109,7 @@ func (db *DB) Run(ctx context.Context) error {
 		return nil
 	})
 	group.Go(func() error {
-		ticker := time.NewTicker(time.Second)
+		ticker := time.NewTicker(max(db.opts.SwapAfter/60, time.Second)) // each round visits the whole cache
 		defer ticker.Stop()
 		for {
 			select {

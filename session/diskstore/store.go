@@ -82,7 +82,7 @@ func (s *store) get(ctx context.Context, id session.ID, use bool) (*session.Reco
 	if err != nil {
 		return nil, err
 	}
-	s.db.cache.release(held, r, use)
+	s.db.cache.release(held, r, false)
 	if r == nil {
 		return nil, session.ErrNotFound
 	}

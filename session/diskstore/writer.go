@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -13,8 +14,11 @@ import (
 	"coatcheck/session"
 )
 
-// maxGroupBytes bounds the writes that wait in memory while the disk stalls.
-const maxGroupBytes = 16 << 20
+const (
+	// maxGroupBytes bounds the writes that wait in memory while the disk stalls.
+	maxGroupBytes   = 16 << 20
+	maxGatherRounds = 4
+)
 
 // writer gathers the transactions that arrive during one sync into the next.
 // Having one order of writes also lets counters be plain values.
@@ -96,6 +100,7 @@ func (w *writer) refusal() error {
 // that a writer can give up on a disk that hangs.
 func (w *writer) drain() {
 	for {
+		w.gather()
 		w.mu.Lock()
 		g := w.forming
 		w.forming, w.syncing, w.running = nil, g, g != nil
@@ -104,6 +109,24 @@ func (w *writer) drain() {
 			return
 		}
 		w.commit(g)
+	}
+}
+
+// gather lets the goroutines that are ready run first, for as long as that
+// brings more writes. A sync costs as much CPU as a whole request, so a busy
+// process gains by fewer of them; an idle one does not wait.
+func (w *writer) gather() {
+	for size, round := -1, 0; round < maxGatherRounds; round++ {
+		w.mu.Lock()
+		grown := w.forming != nil && w.forming.batch.Len() > size
+		if grown {
+			size = w.forming.batch.Len()
+		}
+		w.mu.Unlock()
+		if !grown {
+			return
+		}
+		runtime.Gosched()
 	}
 }
 

@@ -72,7 +72,9 @@ func gather[T any](a *agenda, now session.Time, limit int, claim func(shard, lim
 			a.expectScore(shards[i], next)
 			mu.Lock()
 			defer mu.Unlock()
-			all = append(all, claimed...)
+			if all = append(all, claimed...); isMigration(err) {
+				return nil
+			}
 			return err
 		})
 	}

@@ -46,7 +46,7 @@ func (q *queue) survey(ctx context.Context, depth int) (*survey, error) {
 	var lists [2][shardCount][]entry
 	s := &survey{at: q.store.Now()}
 	err := inParallel(shardCount, func(shard int) error {
-		reply, err := q.db.run(ctx, surveyScript, call{q.shards[shard].all(), []string{number(depth)}})
+		reply, err := q.db.run(ctx, surveyScript, call{keys: q.shards[shard].all(), args: []string{number(depth)}})
 		if err != nil {
 			return err
 		}

@@ -101,12 +101,6 @@ func (db *DB) every(ctx context.Context, interval time.Duration, work func(conte
 	}
 }
 
-// Ping reports whether Redis takes a write, and enough replicas get it.
-func (db *DB) Ping(ctx context.Context) error {
-	_, err := db.runDurably(ctx, pingScript, call{keys: []string{db.metaKey()}}, always)
-	return err
-}
-
 // Close closes the connections.
 func (db *DB) Close() error {
 	db.client.Close()

@@ -36,9 +36,7 @@ type meta struct {
 }
 
 func (db *DB) readMeta(ctx context.Context) (meta, error) {
-	ctx, cancel := db.bound(ctx)
-	defer cancel()
-	fields, err := db.client.Do(ctx, db.client.B().Hgetall().Key(db.metaKey()).Build()).AsStrMap()
+	fields, err := db.do(ctx, db.client.B().Hgetall().Key(db.metaKey()).Build()).AsStrMap()
 	if err != nil {
 		return meta{}, fmt.Errorf("read %s: %w", db.metaKey(), err)
 	}

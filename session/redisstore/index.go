@@ -13,14 +13,14 @@ import (
 
 func (s *store) ClaimDue(ctx context.Context, now session.Time, limit int) ([]session.ID, error) {
 	return gather(&s.due, now, limit, func(shard, limit int) ([]session.ID, string, error) {
-		reply, err := s.db.run(ctx, claimDueScript, call{[]string{s.shards[shard].due}, claimArgs(now, limit)})
+		reply, err := s.db.run(ctx, claimDueScript, claimCall([]string{s.shards[shard].due}, now, limit))
 		next, members, err := headAndRest(reply, err)
 		return lastIDs(members), next, err
 	})
 }
 
-func claimArgs(now session.Time, limit int) []string {
-	return []string{number(now), number(limit), number(now.Add(session.Lease))}
+func claimCall(keys []string, now session.Time, limit int) call {
+	return call{keys: keys, args: []string{number(now), number(limit), number(now.Add(session.Lease))}, hasty: true}
 }
 
 // headAndRest reads a script's reply that is a list of at least one string.

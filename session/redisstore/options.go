@@ -59,6 +59,9 @@ func (o *Options) clientOptions() (rueidis.ClientOption, error) {
 		}
 	}
 	client.Dialer.Timeout = cmp.Or(client.Dialer.Timeout, o.Timeout)
+	// This is also how often a connection is pinged, without which a frozen
+	// sentinel would be trusted for good.
+	client.Dialer.KeepAlive, client.Sentinel.TopologyRefreshInterval = time.Second, 5*time.Second
 	client.ConnWriteTimeout = cmp.Or(client.ConnWriteTimeout, o.Timeout)
 	client.Sentinel.Username, client.Sentinel.Password = query.Get("sentinel_username"), query.Get("sentinel_password")
 	client.Sentinel.TLSConfig, client.Sentinel.Dialer = client.TLSConfig, client.Dialer

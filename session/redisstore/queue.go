@@ -63,6 +63,8 @@ type queueShard struct {
 	// leases holds the end of each of this node's leases. That is also the
 	// session's score for as long as no other node has taken it over.
 	leases map[session.ID]session.Time
+	// deferred are settlements that wait for the shard's slot to have moved.
+	deferred []move
 }
 
 // attemptsSize is the count in front of a stored event.
@@ -82,9 +84,7 @@ func (q *queue) enqueue(c *commands, shard int, e *session.Event) {
 }
 
 func (q *queue) Latest(ctx context.Context, id session.ID) (uint64, error) {
-	ctx, cancel := q.db.bound(ctx)
-	defer cancel()
-	refs, err := q.db.client.Do(ctx, q.db.client.B().Zrevrangebylex().Key(q.shards[shardOf(id)].order).
+	refs, err := q.db.do(ctx, q.db.client.B().Zrevrangebylex().Key(q.shards[shardOf(id)].order).
 		Max("["+refOf(id, math.MaxUint64)).Min("["+refOf(id, 0)).Limit(0, 1).Build()).AsStrSlice()
 	_, sequence := parseRef(strings.Join(refs, ""))
 	return sequence, err
@@ -113,7 +113,12 @@ func (q *queue) Claim(ctx context.Context, limit int) ([]session.Delivery, error
 		shard := &q.shards[i]
 		shard.mu.Lock()
 		defer shard.mu.Unlock()
-		next, fields, err := headAndRest(q.db.runDurably(ctx, claimScript, call{shard.all(), claimArgs(now, limit)},
+		if len(shard.deferred) > 0 {
+			if _, err := q.applyLocked(ctx, i, nil); err != nil {
+				return nil, "", err
+			}
+		}
+		next, fields, err := headAndRest(q.db.runDurably(ctx, claimScript, claimCall(shard.all(), now, limit),
 			func(reply rueidis.RedisMessage) bool {
 				list, _ := reply.ToArray()
 				return len(list) > 1

@@ -50,27 +50,38 @@ func load(parts ...string) *script {
 }
 
 // call is a script's arguments. All keys are in one slot.
-type call struct{ keys, args []string }
+type call struct {
+	keys, args []string
+	// hasty is for work on many shards, which must not wait long for one that refuses it.
+	hasty bool
+}
+
+// hastyAttempts is enough to follow a redirect.
+const hastyAttempts = 3
 
 // exec sends the script itself only if the server has lost it.
+//
+// It adds a last key that never exists, which makes Redis refuse the script for
+// as long as its slot migrates. Otherwise a script that emptied a key would be
+// cut short, half done, at its next use of it.
 func (s *script) exec(ctx context.Context, conn rueidis.CommandClient, c call) (rueidis.RedisMessage, error) {
-	n := int64(len(c.keys))
-	reply, err := conn.Do(ctx, conn.B().Evalsha().Sha1(s.sha).Numkeys(n).Key(c.keys...).Arg(c.args...).Build()).ToMessage()
+	n, absent := int64(len(c.keys)+1), c.keys[0]+":absent"
+	reply, err := conn.Do(ctx, conn.B().Evalsha().Sha1(s.sha).Numkeys(n).Key(c.keys...).Key(absent).Arg(c.args...).Build()).ToMessage()
 	if refusal, ok := rueidis.IsRedisErr(err); ok && refusal.IsNoScript() {
-		return conn.Do(ctx, conn.B().Eval().Script(s.source).Numkeys(n).Key(c.keys...).Arg(c.args...).Build()).ToMessage()
+		return conn.Do(ctx, conn.B().Eval().Script(s.source).Numkeys(n).Key(c.keys...).Key(absent).Arg(c.args...).Build()).ToMessage()
 	}
 	return reply, err
 }
 
 // run runs a script at most once.
-func (db *DB) run(ctx context.Context, s *script, c call) (reply rueidis.RedisMessage, err error) {
-	ctx, cancel := db.bound(ctx)
-	defer cancel()
-	err = whileRefused(ctx, func() (err error) {
-		reply, err = s.exec(ctx, db.client, c)
-		return err
+func (db *DB) run(ctx context.Context, s *script, c call) (rueidis.RedisMessage, error) {
+	return inTime(ctx, db, func(ctx context.Context) (reply rueidis.RedisMessage, err error) {
+		err = whileRefused(ctx, c, func() (err error) {
+			reply, err = s.exec(ctx, db.client, c)
+			return err
+		})
+		return reply, err
 	})
-	return reply, err
 }
 
 func always(rueidis.RedisMessage) bool { return true }
@@ -78,25 +89,25 @@ func always(rueidis.RedisMessage) bool { return true }
 // runDurably is run, and then waits for the replicas if wrote says so. WAIT
 // counts only the writes of its own connection, so both go over one that is
 // theirs alone. Such a connection follows no redirect.
-func (db *DB) runDurably(ctx context.Context, s *script, c call, wrote func(rueidis.RedisMessage) bool) (reply rueidis.RedisMessage, err error) {
+func (db *DB) runDurably(ctx context.Context, s *script, c call, wrote func(rueidis.RedisMessage) bool) (rueidis.RedisMessage, error) {
 	if db.opts.MinReplicas <= 0 {
 		return db.run(ctx, s, c)
 	}
-	ctx, cancel := db.bound(ctx)
-	defer cancel()
-	err = whileRefused(ctx, func() (err error) {
-		conn, release := db.client.Dedicate()
-		defer release()
-		if reply, err = s.exec(ctx, conn, c); err == nil && wrote(reply) {
-			return db.awaitReplicas(ctx, conn)
-		}
-		if isRedirect(err) {
-			// The shared client learns the slot's new home by going there.
-			db.client.Do(ctx, db.client.B().Exists().Key(c.keys[0]).Build())
-		}
-		return err
+	return inTime(ctx, db, func(ctx context.Context) (reply rueidis.RedisMessage, err error) {
+		err = whileRefused(ctx, c, func() (err error) {
+			conn, release := db.client.Dedicate()
+			defer func() { go release() }() // it takes a round trip of its own
+			if reply, err = s.exec(ctx, conn, c); err == nil && wrote(reply) {
+				return db.awaitReplicas(ctx, conn)
+			}
+			if isRedirect(err) {
+				// The shared client learns the slot's new home by going there.
+				db.client.Do(ctx, db.client.B().Exists().Key(c.keys[0]).Build())
+			}
+			return err
+		})
+		return reply, err
 	})
-	return reply, err
 }
 
 func (db *DB) awaitReplicas(ctx context.Context, conn rueidis.DedicatedClient) error {
@@ -117,17 +128,23 @@ func (db *DB) awaitReplicas(ctx context.Context, conn rueidis.DedicatedClient) e
 // whileRefused tries again while Redis turns a command away unrun, as it does
 // while a slot moves or a server starts. After any other failure, a lost reply
 // for one, the command may have run, and is not repeated.
-func whileRefused(ctx context.Context, try func() error) error {
+func whileRefused(ctx context.Context, c call, try func() error) error {
 	for attempts := 1; ; attempts++ {
 		err := try()
-		refusal, ok := rueidis.IsRedisErr(err)
-		if !ok || !isRedirect(err) && !refusal.IsTryAgain() && !refusal.IsClusterDown() && !refusal.IsLoading() {
-			return err
-		}
-		if pause(ctx, backoff(attempts)) != nil {
+		if !isRefusal(err) || c.hasty && attempts == hastyAttempts || pause(ctx, backoff(attempts)) != nil {
 			return err
 		}
 	}
+}
+
+func isRefusal(err error) bool {
+	refusal, ok := rueidis.IsRedisErr(err)
+	return isMigration(err) || ok && (refusal.IsClusterDown() || refusal.IsLoading())
+}
+
+func isMigration(err error) bool {
+	refusal, ok := rueidis.IsRedisErr(err)
+	return ok && refusal.IsTryAgain() || isRedirect(err)
 }
 
 func isRedirect(err error) bool {

@@ -47,13 +47,14 @@ func TestTheManualsACLUserOverTLS(t *testing.T) {
 	pair, port := acmetest.WritePair(t, t.TempDir(), "127.0.0.1"), rig.FreePort(t)
 	server := redistest.Start(t, fmt.Sprint("tls-port ", port), "tls-cert-file "+pair.CertFile, "tls-key-file "+pair.KeyFile,
 		"tls-auth-clients no", strings.ReplaceAll(rig.Snippet(t, "cluster.md", "Passwords and TLS"), "~shop:", "~test:"))
+	server.Replica()
 	url := func(password, query string) string {
 		return fmt.Sprintf("rediss://coatcheck:%s@127.0.0.1:%d?%s", password, port, query)
 	}
 	wantRefusal(t, Options{URL: url("hunter2", "ca_file="+pair.CertFile)}, "WRONGPASS")
 	wantRefusal(t, Options{URL: url("PASSWORD", "")}, "certificate")
 	storetest.Run(t, storetest.Subject{Open: func(t *testing.T) []session.Store {
-		db := connect(t, Options{URL: url("PASSWORD", "ca_file="+pair.CertFile), Prefix: "test:" + rand.Text()})
+		db := connect(t, Options{URL: url("PASSWORD", "ca_file="+pair.CertFile), Prefix: "test:" + rand.Text(), MinReplicas: 1})
 		rig.Check(t, db.Ping(t.Context()))
 		return []session.Store{db.App("default")}
 	}})

@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"context"
+	"slices"
 	"strconv"
 	"sync/atomic"
 
@@ -63,17 +64,25 @@ func (q *queue) Settle(ctx context.Context, settlements []session.Settlement) er
 func (q *queue) apply(ctx context.Context, moves []move) (int, error) {
 	var moved atomic.Int64
 	err := perShard(moves, func(m move) session.ID { return m.id }, func(i int, moves []move) error {
-		n, err := q.applyToShard(ctx, i, moves)
-		moved.Add(int64(n))
+		shard := &q.shards[i]
+		shard.mu.Lock()
+		defer shard.mu.Unlock()
+		n, err := q.applyLocked(ctx, i, moves)
+		if moved.Add(int64(n)); isMigration(err) && moves[0].claimed {
+			// One shard must not hold up the hook. The next claim on it tries again.
+			shard.deferred = append(shard.deferred, slices.DeleteFunc(moves, func(m move) bool { return m.action == extend })...)
+			q.ready.expect(i, 0)
+			return nil
+		}
 		return err
 	})
 	return int(moved.Load()), err
 }
 
-func (q *queue) applyToShard(ctx context.Context, i int, moves []move) (int, error) {
+// applyLocked also applies the shard's deferred moves.
+func (q *queue) applyLocked(ctx context.Context, i int, moves []move) (int, error) {
 	shard, now := &q.shards[i], q.store.Now()
-	shard.mu.Lock()
-	defer shard.mu.Unlock()
+	moves = slices.Concat(shard.deferred, moves)
 	args := []string{q.name, number(now)}
 	for _, m := range moves {
 		var lease session.Time
@@ -82,13 +91,14 @@ func (q *queue) applyToShard(ctx context.Context, i int, moves []move) (int, err
 		}
 		args = append(args, string(m.action), refOf(m.id, m.sequence), number(lease), number(m.readyAt), packAttempts(m.attempts))
 	}
-	next, rest, err := headAndRest(q.db.run(ctx, settleScript, call{shard.all(), args}))
+	next, rest, err := headAndRest(q.db.run(ctx, settleScript, call{keys: shard.all(), args: args, hasty: true}))
 	if err != nil {
 		return 0, err
 	}
 	if len(rest) != 1 {
 		return 0, errBadReply
 	}
+	shard.deferred = nil
 	for _, m := range moves {
 		if _, held := shard.leases[m.id]; held && m.action == extend {
 			shard.leases[m.id] = m.readyAt

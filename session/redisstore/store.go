@@ -49,9 +49,7 @@ func (s *store) Get(ctx context.Context, id session.ID) (*session.Record, error)
 
 // read returns a record and its stored form, in one round trip.
 func (s *store) read(ctx context.Context, id session.ID) (*session.Record, []byte, error) {
-	ctx, cancel := s.db.bound(ctx)
-	defer cancel()
-	return s.parse(id, s.db.client.Do(ctx, s.get(id)))
+	return s.parse(id, s.db.do(ctx, s.get(id)))
 }
 
 func (s *store) get(id session.ID) rueidis.Completed {
@@ -87,10 +85,12 @@ func (s *store) Peek(ctx context.Context, ids []session.ID) ([]session.Peeked, e
 }
 
 func (s *store) Touch(ctx context.Context, touches []session.Touch) error {
+	awaited := len(touches) == 1 // by a request; a flush is tried again anyway
 	return perShard(touches, func(t session.Touch) session.ID { return t.ID }, func(shard int, touches []session.Touch) error {
 		keys := &s.shards[shard]
 		for batch := range slices.Chunk(touches, touchBatch) {
 			c := call{keys: append(make([]string, 0, 1+len(batch)), keys.evictable), args: make([]string, 0, 2*len(batch))}
+			c.hasty = !awaited
 			for _, t := range batch {
 				var packed [headerSize]byte
 				c.keys = append(c.keys, keys.record(t.ID))

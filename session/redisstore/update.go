@@ -23,12 +23,13 @@ func (s *store) Update(ctx context.Context, id session.ID, fn func(*session.Reco
 			return err
 		}
 		w, err := fn(old)
-		if err != nil || w == nil && old != nil {
+		if err != nil || w == nil && old != nil && s.db.opts.MinReplicas == 0 {
 			return err
 		}
 		if w == nil {
-			// If Redis evicted the record, its index entries must go too.
-			w = &session.Write{}
+			// What made the change needless may not have reached the replicas, so it
+			// is written again. And if Redis evicted the record, its index entries go.
+			w = &session.Write{Record: old}
 		}
 		if err := s.commit(ctx, id, old, stored, w); !errors.Is(err, errConflict) {
 			return err
@@ -87,6 +88,11 @@ func (s *store) commitCall(id session.ID, old *session.Record, stored []byte, w 
 	if next := w.Successor; next != nil {
 		c.keys = append(c.keys, keys.record(next.ID))
 		c.reindex(keys, next.ID, nil, next)
+	}
+	if old == nil && w.Record == nil {
+		// WAIT needs a write that has an effect.
+		c.add("SET", keys.record(id), "")
+		c.add("DEL", keys.record(id))
 	}
 	c.reindex(keys, id, old, w.Record)
 	for i := range w.Events {

@@ -26,9 +26,7 @@ func (Vault) place(name string) string { return "{vault}" + name }
 
 // Get returns a value, or [fs.ErrNotExist].
 func (v Vault) Get(ctx context.Context, name string) ([]byte, error) {
-	ctx, cancel := v.db.bound(ctx)
-	defer cancel()
-	sealed, err := v.db.client.Do(ctx, v.db.client.B().Hget().Key(v.key()).Field(name).Build()).AsBytes()
+	sealed, err := v.db.do(ctx, v.db.client.B().Hget().Key(v.key()).Field(name).Build()).AsBytes()
 	if rueidis.IsRedisNil(err) {
 		return nil, fs.ErrNotExist
 	}
@@ -52,9 +50,7 @@ func (v Vault) Delete(ctx context.Context, name string) error {
 
 // Names lists all values, in no order.
 func (v Vault) Names(ctx context.Context) ([]string, error) {
-	ctx, cancel := v.db.bound(ctx)
-	defer cancel()
-	return v.db.client.Do(ctx, v.db.client.B().Hkeys().Key(v.key()).Build()).AsStrSlice()
+	return v.db.do(ctx, v.db.client.B().Hkeys().Key(v.key()).Build()).AsStrSlice()
 }
 
 // TryLock takes the named lock, and returns nil if another holds it. The lock is
@@ -76,7 +72,7 @@ func (v Vault) TryLock(ctx context.Context, name string) (unlock func() error, e
 	return func() error {
 		stop()
 		<-stopped
-		_, err := v.db.run(context.Background(), lockScript, call{c.keys, []string{c.args[0], "0"}})
+		_, err := v.db.run(context.Background(), lockScript, call{keys: c.keys, args: []string{c.args[0], "0"}})
 		return err
 	}, nil
 }
@@ -87,7 +83,7 @@ const anyValue = "*"
 // swap sets a hash's field if it holds old, and reports whether it did. An empty
 // value is no value.
 func (db *DB) swap(ctx context.Context, key, field, old, next string) (bool, error) {
-	reply, err := db.runDurably(ctx, swapScript, call{[]string{key}, []string{field, old, next}}, isOne)
+	reply, err := db.runDurably(ctx, swapScript, call{keys: []string{key}, args: []string{field, old, next}}, isOne)
 	return err == nil && isOne(reply), err
 }
 

@@ -76,9 +76,7 @@ func (s *store) walkEvents(ctx context.Context, visit func(sealed) error) error 
 // the codec's. place returns what a field's value is bound to.
 func (db *DB) walkHash(ctx context.Context, key string, skip int, visit func(sealed) error, place func(field string) (string, session.ID)) error {
 	for cursor := uint64(0); ; {
-		page, err := db.pipeline(ctx, 1, func(int) rueidis.Completed {
-			return db.client.B().Hscan().Key(key).Cursor(cursor).Count(walkBatch).Build()
-		})[0].AsScanEntry()
+		page, err := db.do(ctx, db.client.B().Hscan().Key(key).Cursor(cursor).Count(walkBatch).Build()).AsScanEntry()
 		if err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"net/http"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
@@ -28,7 +29,6 @@ func TestRedisFailsAndRecovers(t *testing.T) {
 			t.Parallel()
 			redis := redistest.Start(t, "appendonly yes", "appendfsync always")
 			c := newCluster(t, redis.URL(), 1, "")
-			ready := func() bool { return rig.Get(t, c.nodes[0].AdminURL+"/readyz").Status == http.StatusOK }
 			token := c.get(0, rig.Say("Set: a=1")).Token()
 
 			fault.begin(redis)
@@ -41,10 +41,10 @@ func TestRedisFailsAndRecovers(t *testing.T) {
 					t.Errorf("during the fault: %d %v", res.Status, res.Header)
 				}
 			}
-			rig.Eventually(t, "readiness fails", func() bool { return !ready() })
+			c.awaitReadiness(false)
 
 			fault.end(redis)
-			rig.Eventually(t, "readiness returns", ready)
+			c.awaitReadiness(true)
 			if res := c.get(0, rig.Cookie(token), rig.Say("Control: rotate")); res.Data() != "a=1" || res.Token() == "" {
 				t.Errorf("after the fault: %+v", res)
 			}
@@ -80,7 +80,7 @@ func (c *cluster) verify(load *rig.Load, unnoticed bool) {
 
 func TestASentinelFailoverLosesNoAcknowledgedWrite(t *testing.T) {
 	t.Parallel()
-	redis := redistest.StartSentinel(t)
+	redis := redistest.StartSentinel(t, 3)
 	c := newCluster(t, redis.URL(), 2, "min_replicas = 1")
 	var load rig.Load
 	stop := load.Start(4, c.urls()...)
@@ -91,14 +91,44 @@ func TestASentinelFailoverLosesNoAcknowledgedWrite(t *testing.T) {
 	redis.Replica.Signal(syscall.SIGSTOP)
 	redis.Primary.Do("CLIENT", "KILL", "TYPE", "replica")
 	rig.Eventually(t, "writes are refused", func() bool { return load.Failed.Load() > 0 })
+	// Its host also carries the sentinel that the nodes listen to.
+	redis.Watchers[0].Signal(syscall.SIGSTOP)
 	redis.Primary.Kill()
 	redis.Replica.Signal(syscall.SIGCONT)
 
-	redis.Watcher.Await("+switch-master")
+	redis.Watchers[1].Await("+switch-master")
 	redis.Replica.Replica()
 	load.Await(t, 100)
 	stop()
 	c.verify(&load, false)
+}
+
+func TestAClusterFailoverLosesNoAcknowledgedWrite(t *testing.T) {
+	t.Parallel()
+	redis := redistest.StartCluster(t, 3, 1)
+	c := newCluster(t, redis.URL(), 2, "min_replicas = 1")
+	var load rig.Load
+	stop := load.Start(4, c.urls()...)
+	defer stop()
+	load.Await(t, 100)
+	id := redis[1].Do("CLUSTER", "MYID")
+	redis[1].Kill()
+	c.awaitReadiness(false)
+	rig.Eventually(t, "a replica takes over", func() bool {
+		return regexp.MustCompile(`(?m)^` + id + `.* (dis)?connected$`).MatchString(redis[0].Do("CLUSTER", "NODES")) // it has no slots left
+	})
+	redis[1].Restart()
+	c.awaitReadiness(true)
+	load.Await(t, 100)
+	stop()
+	c.verify(&load, false)
+}
+
+func (c *cluster) awaitReadiness(want bool) {
+	c.t.Helper()
+	rig.Eventually(c.t, "readiness is "+strconv.FormatBool(want), func() bool {
+		return (rig.Get(c.t, c.nodes[0].AdminURL+"/readyz").Status == http.StatusOK) == want
+	})
 }
 
 func TestASlotMigrationUnderLoad(t *testing.T) {
@@ -112,7 +142,7 @@ func TestASlotMigrationUnderLoad(t *testing.T) {
 			defer stop()
 			load.Await(t, 200)
 			for range 8 {
-				redis.Migrate(redis[0].Do("CLUSTER", "KEYSLOT", redis[0].Do("RANDOMKEY")), redis[0], redis[1])
+				redis.Migrate(redis[0].Do("CLUSTER", "KEYSLOT", redis[0].Do("RANDOMKEY")), redis[0], redis[1], func() {})
 			}
 			load.Await(t, 200)
 			stop()

@@ -44,9 +44,14 @@ const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 const moment = (time) => new Date(time).toLocaleString();
 const ago = (time) => `${span(Math.max(1, (Date.now() - Date.parse(time)) / 1000))} ago`;
 
-function span(seconds) {
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]].find(([size]) => seconds >= size) ?? [0.001, "ms"];
-  return `${Math.round(seconds / size)} ${unit}`;
+const units = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
+
+// span writes seconds in their largest unit, or if exact in all that they need.
+function span(seconds, exact = false) {
+  const unit = units.find(([size]) => seconds >= size);
+  if (!unit) return `${Math.round(seconds * 1000)} ms`;
+  const [size, name] = unit;
+  return `${Math.floor(seconds / size)} ${name}${exact && seconds % size >= 1 ? ` ${span(seconds % size, true)}` : ""}`;
 }
 
 // fillTable takes columns of [title, class, cell], and keeps the keyboard's place.
@@ -120,7 +125,7 @@ function showHooks(hooks) {
     ["Hook", "text", (hook) => hook.name],
     ["App", "text", (hook) => hook.app],
     ["State", "", (hook) => element("span", { className: hook.state }, hook.state)],
-    ["Last error", "text", (hook) => (hook.last_error ? `${hook.last_error}, ${ago(hook.last_error_at)}` : "–")],
+    ["Last error", "text wide", (hook) => (hook.last_error ? `${hook.last_error}, ${ago(hook.last_error_at)}` : "–")],
     ["Delivered", "number", (hook) => count(hook.delivered)],
     ["Pending", "number", (hook) => count(hook.pending)],
     ["Oldest", "number", (hook) => (hook.oldest ? ago(hook.oldest) : "–")],
@@ -156,7 +161,9 @@ async function search(note = "") {
 }
 
 async function loadPage(mine, note = "") {
-  const page = await api("GET", "sessions", { user: mine.user, cursor: mine.next, limit: pageSize });
+  const cursor = mine.next;
+  const page = await api("GET", "sessions", { user: mine.user, cursor, limit: pageSize });
+  if (mine.next !== cursor) return; // another click has loaded it
   mine.sessions.push(...page.sessions);
   mine.next = page.next;
   showSessions(note);
@@ -164,9 +171,9 @@ async function loadPage(mine, note = "") {
 
 function showSessions(note) {
   const { user, sessions, next } = listing;
-  const link = (s) => element("button", { className: "id", name: s.id, title: s.id, onclick: guarded(() => openSession(s)) }, s.id.slice(0, 12));
+  const link = (s) => element("button", { className: "id", name: s.id, onclick: guarded(() => openSession(s)) }, s.id);
   fillTable($("#sessions"), [
-    ["Id", "", link],
+    ["Id", "wide", link],
     ["User", "text", (s) => s.user || "–"],
     ["App", "text", (s) => s.app],
     ["Created", "number", (s) => ago(s.created_at)],
@@ -182,7 +189,7 @@ async function openSession({ app, id }) {
   const s = await api("GET", `sessions/${id}`, { app });
   fillList($("#facts"), [
     ["Id", element("code", {}, s.id)], ["App", s.app], ["User", s.user || "–"], ["Created", moment(s.created_at)],
-    ["Last seen", moment(s.last_accessed_at)], ["Idle timeout", s.timeout_seconds ? span(s.timeout_seconds) : "never"],
+    ["Last seen", moment(s.last_accessed_at)], ["Idle timeout", s.timeout_seconds ? span(s.timeout_seconds, true) : "never"],
   ]);
   const attributes = Object.entries(s.attributes);
   fillList($("#attributes"), attributes.length ? attributes : [["None", ""]]);
@@ -234,8 +241,12 @@ const keepFresh = guarded(refresh);
 setInterval(() => sessionStorage.token && !document.hidden && keepFresh(), refreshInterval);
 
 // A link may bring the token in its fragment, which reaches no server or log.
-const offered = new URLSearchParams(location.hash.slice(1)).get("token") ?? sessionStorage.token;
-history.replaceState(null, "", location.pathname);
-showSignedIn(false);
-if (offered) guarded(() => signIn(offered))();
-else signOut();
+function start() {
+  const offered = new URLSearchParams(location.hash.slice(1)).get("token") ?? sessionStorage.token;
+  history.replaceState(null, "", location.pathname);
+  showSignedIn(false);
+  if (offered) guarded(() => signIn(offered))();
+  else signOut();
+}
+addEventListener("hashchange", start);
+start();

@@ -1,2 +1,3 @@
--- A write that fails when sessions' writes would.
-return redis.call('HINCRBY', KEYS[1], 'pings', 1)
+-- A write that fails when sessions' writes would, and leaves nothing behind.
+redis.call('SET', KEYS[1], '')
+return redis.call('DEL', KEYS[1])

@@ -1,7 +1,7 @@
 -- Merges access times into the records KEYS[2..]. ARGV holds an id and a packed
 -- access for each. KEYS[1] is the index of evictable sessions.
 redis.call('ZREM', KEYS[1], '')
-for i = 2, #KEYS do
+for i = 2, 1 + #ARGV / 2 do
   local old = redis.call('GETRANGE', KEYS[i], VERSION, HEADER - 1)
   if #old == HEADER - VERSION then
     local new = merge(old, ARGV[2 * i - 2])
