@@ -1,10 +1,9 @@
 package session
 
 import (
+	"cmp"
 	"context"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -16,8 +15,10 @@ const (
 	// maxRenewal is the longest that a request in flight goes unreported.
 	maxRenewal = 5 * time.Second
 	// flushBatch bounds one write of access times.
-	flushBatch   = 1024
-	flushWriters = 32
+	flushBatch = 1024
+	// flushParts is how many parts of the table are flushed in turn. One large
+	// flush would hold up requests on a single core for several milliseconds.
+	flushParts = 8
 )
 
 // enter begins a request on r, unless it is over. The sighting is from just
@@ -97,32 +98,29 @@ func (p *presence) urgentTouch(opts *Options) Touch {
 
 // Flush writes the access times that wait in memory. [Manager.Run] does so
 // twice a second, and before it returns.
-func (m *Manager) Flush(ctx context.Context) error {
+func (m *Manager) Flush(ctx context.Context) error { return m.flush(ctx, m.present.shards[:]) }
+
+// flush goes on after a batch has failed, as only a part of the store may have.
+func (m *Manager) flush(ctx context.Context, shards []presenceShard) (failure error) {
 	opts, now := m.options.Load(), m.store.Now()
 	var entries []*presence
 	var touches []Touch
-	m.present.each(func(p *presence) {
+	eachPresence(shards, func(p *presence) {
 		p.renewLocked(now, opts)
 		if p.dirty {
 			p.pins++
 			entries, touches = append(entries, p), append(touches, Touch{ID: p.id, Access: p.access})
 		}
 	})
-
-	// Batches go side by side, so that a part of the store that fails holds up no other.
-	var group errgroup.Group
-	group.SetLimit(flushWriters)
 	for start := 0; start < len(touches); start += flushBatch {
 		end := min(start+flushBatch, len(touches))
-		group.Go(func() error {
-			err := m.touch(ctx, touches[start:end])
-			for i := start; i < end; i++ {
-				entries[i].flushed(touches[i].Access, err == nil)
-			}
-			return err
-		})
+		err := m.touch(ctx, touches[start:end])
+		for i := start; i < end; i++ {
+			entries[i].flushed(touches[i].Access, err == nil)
+		}
+		failure = cmp.Or(failure, err)
 	}
-	return group.Wait()
+	return failure
 }
 
 // flushed unpins p after a flush of access.

@@ -50,8 +50,10 @@ func (t *presenceTable) init(store Store) {
 	}
 }
 
+// shardOf goes by the first byte, as a shared store may, so that a flush of a few
+// shards involves few of the store's.
 func (t *presenceTable) shardOf(id ID) *presenceShard {
-	return &t.shards[int(id[len(id)-1])%len(t.shards)]
+	return &t.shards[int(id[0])*len(t.shards)/256]
 }
 
 func (t *presenceTable) pin(id ID) *presence {
@@ -67,10 +69,10 @@ func (t *presenceTable) pin(id ID) *presence {
 	return p
 }
 
-// each calls fn on every entry, under its shard's mutex.
-func (t *presenceTable) each(fn func(*presence)) {
-	for i := range t.shards {
-		s := &t.shards[i]
+// eachPresence calls fn on every entry of the shards, under its shard's mutex.
+func eachPresence(shards []presenceShard, fn func(*presence)) {
+	for i := range shards {
+		s := &shards[i]
 		s.mu.Lock()
 		for _, p := range s.entries {
 			fn(p)

@@ -62,7 +62,7 @@ func (p *presence) stopStreamsLocked() {
 // It polls, since a notification can be lost.
 func (m *Manager) observeOthers(ctx context.Context) error {
 	var open []*presence
-	m.present.each(func(p *presence) {
+	eachPresence(m.present.shards[:], func(p *presence) {
 		if p.visits > 0 {
 			open = append(open, p)
 		}

@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 )
@@ -21,7 +22,18 @@ const (
 func (m *Manager) Run(ctx context.Context) error {
 	var loops sync.WaitGroup
 	loops.Go(func() { m.every(ctx, sweepInterval, m.Sweep, "cannot sweep") })
-	loops.Go(func() { m.every(ctx, flushInterval, m.Flush, "cannot store access times") })
+	var delay time.Duration
+	for part := range slices.Chunk(m.present.shards[:], len(m.present.shards)/flushParts) {
+		start := time.After(delay)
+		delay += flushInterval / flushParts
+		loops.Go(func() {
+			select {
+			case <-start:
+				m.every(ctx, flushInterval, func(ctx context.Context) error { return m.flush(ctx, part) }, "cannot store access times")
+			case <-ctx.Done():
+			}
+		})
+	}
 	if m.shared {
 		loops.Go(func() { m.every(ctx, watchInterval, m.observeOthers, "cannot check the sessions of open requests") })
 	}

@@ -98,9 +98,8 @@ func (s *store) writeRecord(g *group, e edit) {
 // swapped out and come back with older ones.
 func (s *store) Touch(ctx context.Context, touches []session.Touch) error {
 	// One order for all, so that two calls cannot wait for each other.
-	touches = slices.SortedFunc(slices.Values(touches), func(a, b session.Touch) int {
-		return bytes.Compare(a.ID[:], b.ID[:])
-	})
+	touches = slices.Clone(touches)
+	slices.SortFunc(touches, func(a, b session.Touch) int { return bytes.Compare(a.ID[:], b.ID[:]) })
 	edits := make([]edit, 0, len(touches))
 	for _, t := range touches {
 		if n := len(edits); n > 0 && edits[n-1].next.ID == t.ID {

@@ -85,7 +85,7 @@ func (s *store) Peek(ctx context.Context, ids []session.ID) ([]session.Peeked, e
 }
 
 func (s *store) Touch(ctx context.Context, touches []session.Touch) error {
-	awaited := len(touches) == 1 // by a request; a flush is tried again anyway
+	awaited := len(touches) == 1 // perhaps by a request; a flush is tried again anyway
 	return perShard(touches, func(t session.Touch) session.ID { return t.ID }, func(shard int, touches []session.Touch) error {
 		keys := &s.shards[shard]
 		for batch := range slices.Chunk(touches, touchBatch) {
