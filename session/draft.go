@@ -35,7 +35,7 @@ type draft struct {
 
 // newDraft starts a session with base as its attributes and c applied.
 func newDraft(opts *Options, now Time, base Attributes, c *Change) (*draft, error) {
-	token := opts.NewToken()
+	token := opts.newToken()
 	d := &draft{opts: opts, now: now, changed: true, issued: &token, Record: Record{
 		ID:      token.ID,
 		Secret:  token.hash(),
@@ -163,7 +163,7 @@ func (d *draft) rotate() {
 	retired = append(retired, Retired{Secret: d.Secret, At: d.now})
 	d.Retired = retired[max(0, len(retired)-maxRetired):]
 
-	d.issued = &Token{ID: d.ID, Secret: d.opts.NewToken().Secret}
+	d.issued = &Token{ID: d.ID, Secret: d.opts.newToken().Secret}
 	d.Secret, d.changed = d.issued.hash(), true
 	d.Generation++
 	d.emit(Event{Type: EventRotated})

@@ -78,7 +78,7 @@ func (m *Manager) nextVictim(ctx context.Context) (id ID, ok bool, err error) {
 // evict ends a candidate that still qualifies, and reserves its place.
 func (m *Manager) evict(ctx context.Context, id ID) (bool, error) {
 	var evicted bool
-	_, err := m.transactThen(ctx, id, func(tx *txn) error {
+	_, err := m.transactThen(ctx, m.store.Update, id, func(tx *txn) error {
 		switch d := tx.draft; {
 		case d == nil:
 		case tx.over != "":

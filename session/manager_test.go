@@ -125,8 +125,8 @@ func TestReadingWritesNothingAndSweepsReadOnlyWhatIsDue(t *testing.T) {
 			w.Error("reading wrote access times")
 		}
 		time.Sleep(59 * time.Second)
-		if updates, touches := store.updates.Load(), store.touches.Load(); updates != 1 || touches != 1 {
-			w.Errorf("%d updates and %d touches, want the creation and one flush", updates, touches)
+		if updates, touches := store.updates.Load(), store.touches.Load(); updates != 0 || touches != 1 {
+			w.Errorf("%d updates and %d touches, want only one flush", updates, touches)
 		}
 	})
 }

@@ -56,8 +56,12 @@ func (o Options) withDefaults() *Options {
 	if o.MaxBytes <= 0 || o.MaxBytes > MaxAttributeBytes {
 		o.MaxBytes = MaxAttributeBytes
 	}
-	if o.NewToken == nil {
-		o.NewToken = NewToken
-	}
 	return &o
+}
+
+func (o *Options) newToken() Token {
+	if o.NewToken != nil {
+		return o.NewToken()
+	}
+	return NewToken()
 }

@@ -35,6 +35,9 @@ type Store interface {
 	// Touch may run between fn and the write. The stored Access is then the
 	// merge of both, and a deletion runs fn again.
 	Update(ctx context.Context, id ID, fn func(*Record) (*Write, error)) error
+	// Insert is Update for a record whose id was just drawn at random, so that the
+	// store need not look for it first.
+	Insert(ctx context.Context, w *Write) error
 	// Touch merges access times into those of the records that exist.
 	Touch(ctx context.Context, touches []Touch) error
 

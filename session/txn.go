@@ -36,13 +36,16 @@ func (tx *txn) write() *Write {
 // transact runs fn on the latest state of a session and commits what it did.
 // fn may run again, on a new txn; the one that was committed is returned.
 func (m *Manager) transact(ctx context.Context, id ID, fn func(*txn) error) (*txn, error) {
-	return m.transactThen(ctx, id, fn, nil)
+	return m.transactThen(ctx, m.store.Update, id, fn, nil)
 }
+
+// updater is the form of [Store.Update].
+type updater func(context.Context, ID, func(*Record) (*Write, error)) error
 
 // transactThen also calls then, if set, when the outcome is known. That can be
 // after it has returned: a write that the caller gave up on may still land, and
 // streams, transient attributes and the census must follow it.
-func (m *Manager) transactThen(ctx context.Context, id ID, fn func(*txn) error, then func(applied, awaited bool)) (*txn, error) {
+func (m *Manager) transactThen(ctx context.Context, update updater, id ID, fn func(*txn) error, then func(applied, awaited bool)) (*txn, error) {
 	opts := m.options.Load()
 	ctx, cancel := context.WithTimeout(ctx, opts.StoreTimeout)
 	defer cancel()
@@ -52,7 +55,7 @@ func (m *Manager) transactThen(ctx context.Context, id ID, fn func(*txn) error, 
 	err := p.takeTurn(ctx)
 	hasTurn := err == nil
 	if hasTurn {
-		err = m.store.Update(ctx, id, func(r *Record) (*Write, error) {
+		err = update(ctx, id, func(r *Record) (*Write, error) {
 			tx = newTxn(p, r, opts)
 			if err := fn(tx); err != nil {
 				return nil, err
@@ -124,7 +127,15 @@ func (m *Manager) arrived(d *draft) {
 
 // insert stores a new session, whose place under MaxActive has been reserved.
 func (m *Manager) insert(ctx context.Context, d *draft) error {
-	_, err := m.transactThen(ctx, d.ID, func(tx *txn) error {
+	update := m.store.Update
+	if d.issued != nil && d.opts.NewToken == nil {
+		// 128 random bits do not collide, and looking would cost more than the write.
+		update = func(ctx context.Context, _ ID, fn func(*Record) (*Write, error)) error {
+			w, _ := fn(nil) // it fails only for a record that exists
+			return m.store.Insert(ctx, w)
+		}
+	}
+	_, err := m.transactThen(ctx, update, d.ID, func(tx *txn) error {
 		if tx.draft != nil {
 			return ErrExists
 		}

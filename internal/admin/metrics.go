@@ -91,6 +91,11 @@ func (s *timedStore) Update(ctx context.Context, id session.ID, fn func(*session
 	return s.Store.Update(ctx, id, fn)
 }
 
+func (s *timedStore) Insert(ctx context.Context, w *session.Write) error {
+	defer since(time.Now(), s.commits)
+	return s.Store.Insert(ctx, w)
+}
+
 func (s *timedStore) Touch(ctx context.Context, touches []session.Touch) error {
 	defer since(time.Now(), s.touches)
 	return s.Store.Touch(ctx, touches)

@@ -23,6 +23,19 @@ func (s *store) Update(ctx context.Context, id session.ID, fn func(*session.Reco
 	if err != nil {
 		return err
 	}
+	return s.update(ctx, held, old, fn)
+}
+
+func (s *store) Insert(ctx context.Context, w *session.Write) error {
+	held, old, err := s.db.cache.hold(ctx, slotKey{s, w.Record.ID})
+	if err != nil {
+		return err
+	}
+	return s.update(ctx, held, old, func(*session.Record) (*session.Write, error) { return w, nil })
+}
+
+// update releases held.
+func (s *store) update(ctx context.Context, held *slot, old *session.Record, fn func(*session.Record) (*session.Write, error)) error {
 	edits := append(make([]edit, 0, 2), edit{held: held, old: old})
 	w, err := fn(old)
 	if err == nil && w != nil && w.Successor != nil {

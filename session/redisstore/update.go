@@ -40,6 +40,10 @@ func (s *store) Update(ctx context.Context, id session.ID, fn func(*session.Reco
 	}
 }
 
+func (s *store) Insert(ctx context.Context, w *session.Write) error {
+	return s.commit(ctx, w.Record.ID, nil, nil, w)
+}
+
 func (s *store) commit(ctx context.Context, id session.ID, old *session.Record, stored []byte, w *session.Write) error {
 	shard := shardOf(id)
 	if w.Successor != nil && shardOf(w.Successor.ID) != shard {

@@ -25,7 +25,7 @@ func testRoundTrip(h *harness) {
 	if _, err := h.get(want.ID); !errors.Is(err, session.ErrNotFound) {
 		h.Fatalf("Get before the write: %v", err)
 	}
-	h.put(want)
+	h.check(h.store().Insert(h.Context(), &session.Write{Record: want}))
 	if got, err := h.get(want.ID); err != nil || !reflect.DeepEqual(got, want) {
 		h.Fatalf("Get = %+v, %v\nwant  %+v", got, err, want)
 	}

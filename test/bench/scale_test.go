@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -32,6 +33,15 @@ func ask(b *testing.B, c *rig.Coatcheck, path string) (f figures, took time.Dura
 	return f, took
 }
 
+// settle waits until the store has compacted what it was given in such a hurry.
+func settle(c *rig.Coatcheck) {
+	for busy := true; busy; {
+		before := cpuTime(c.Process)
+		time.Sleep(2 * time.Second)
+		busy = cpuTime(c.Process)-before > 200*time.Millisecond
+	}
+}
+
 // BenchmarkScale measures start-up, memory and reads as the store grows. Before
 // its memory is read, each server has had requests for twice as many sessions as
 // its cache holds, and writes to them.
@@ -45,10 +55,12 @@ func BenchmarkScale(b *testing.B) {
 	}
 	var live []*contender
 	var cells []string
+	syscall.Sync()
 	for i, c := range servers {
 		start := time.Now()
 		c.Start()
 		ready := time.Since(start)
+		settle(c)
 		cold := newContender(b, "cold", serverOf(c), visitors[i], read).load(b, 30)
 		newContender(b, "write", serverOf(c), visitors[i][liveSessions:], write).load(b, 20)
 		page, paging := ask(b, c, "sessions?limit=100&cursor=80000000000000000000000000000000.default")
@@ -56,6 +68,7 @@ func BenchmarkScale(b *testing.B) {
 		if len(page.Sessions) != 100 || len(user.Sessions) != 1 {
 			b.Fatalf("listed %d and %d sessions", len(page.Sessions), len(user.Sessions))
 		}
+		settle(c)
 		cells = append(cells, fmt.Sprintf("%d\t%.1f\t%.1f\t%.0f", ready.Milliseconds(), paging.Seconds()*1000, lookup.Seconds()*1000, cold.perSecond))
 		live = append(live, newContender(b, fmt.Sprint(sizes[i]), serverOf(c), visitors[i][:liveSessions], read))
 	}
