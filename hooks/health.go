@@ -23,7 +23,8 @@ type health struct {
 	// heldUntil is when the receiver's Retry-After ends.
 	heldUntil time.Time
 	// putOff is the first session that got a Retry-After since the last success.
-	putOff *session.ID
+	putOff   *session.ID
+	putOffAt time.Time
 
 	// probes counts those of this outage.
 	probes               int
@@ -33,6 +34,11 @@ type health struct {
 // open reports whether events may flow.
 func (h *health) open(now time.Time) bool {
 	return h.state == Healthy && !now.Before(h.heldUntil)
+}
+
+// stuck reports whether waiting events have little hope of an attempt.
+func (h *health) stuck(now time.Time) bool {
+	return h.state != Healthy || now.Before(h.heldUntil) && h.putOff != nil && now.Sub(h.putOffAt) > time.Minute
 }
 
 // probeDue reports whether to send one event to a hook that is down. A probe
@@ -60,16 +66,15 @@ func (h *health) reload() {
 func (h *health) observe(now time.Time, d *session.Delivery, o outcome) {
 	switch {
 	case h.state == Paused:
-	case o.err == nil:
+	case o.err == nil || slices.Contains(refusals, o.status):
 		*h = health{state: Healthy, heldUntil: h.heldUntil}
 	case o.status == http.StatusGone:
 		h.state = Paused
 	case o.status == http.StatusTooManyRequests && o.retryAfter > 0:
-		h.hold(now.Add(o.retryAfter), d.Event.ID) // busy, but alive
-	case slices.Contains(refusals, o.status):
+		h.hold(now, o.retryAfter, d.Event.ID) // busy, but alive
 	default:
 		if o.status == http.StatusServiceUnavailable && o.retryAfter > 0 {
-			h.hold(now.Add(o.retryAfter), d.Event.ID)
+			h.hold(now, o.retryAfter, d.Event.ID)
 		}
 		// An event that is refused again says nothing new about the receiver.
 		if o.status == 0 || d.Attempts == 0 {
@@ -83,11 +88,11 @@ var refusals = []int{http.StatusBadRequest, http.StatusConflict, http.StatusRequ
 
 // hold applies a Retry-After to the whole hook, once a second session has shown
 // that it is not about one event.
-func (h *health) hold(until time.Time, id session.ID) {
+func (h *health) hold(now time.Time, wait time.Duration, id session.ID) {
 	if h.putOff == nil {
-		h.putOff = &id
+		h.putOff, h.putOffAt = &id, now
 	}
-	if *h.putOff != id && until.After(h.heldUntil) {
+	if until := now.Add(wait); *h.putOff != id && until.After(h.heldUntil) {
 		h.heldUntil = until
 	}
 }

@@ -47,7 +47,7 @@ func (c *courier) limits() session.QueueLimits {
 		return limits
 	}
 	limits.Max = c.target.MaxPending
-	if !c.health.open(time.Now()) {
+	if c.health.stuck(time.Now()) {
 		limits.BuryBefore = max(now.Add(-c.target.RetryFor), 0)
 	}
 	return limits

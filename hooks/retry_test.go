@@ -258,3 +258,20 @@ func TestDrainProbesAHookThatIsDown(t *testing.T) {
 		equal(w, "delivered", d.status("a").Delivered, 40)
 	})
 }
+
+func TestABacklogIsBuriedOnlyUnderALastingRetryAfter(t *testing.T) {
+	inFakeTime(t, func(w *world) {
+		w.answerBy(func(rw http.ResponseWriter, _ *call) {
+			rw.Header().Set("Retry-After", "10")
+			rw.WriteHeader(http.StatusTooManyRequests)
+		})
+		w.fill("a", 500, 1)
+		h := hook("a")
+		h.RetryFor = time.Second
+		d := w.start(h)
+		time.Sleep(5 * time.Second)
+		equal(w, "pending at first", d.status("a").Pending, 500)
+		time.Sleep(70 * time.Second)
+		equal(w, "dead at last", d.status("a").Dead, 500)
+	})
+}

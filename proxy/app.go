@@ -19,7 +19,7 @@ type app struct {
 	transport *transport
 	proxy     *httputil.ReverseProxy
 	csrf      *http.CrossOriginProtection
-	// siblingCookies are the other names under which our tokens travel.
+	// These are the names under which other apps' tokens travel.
 	siblingCookies, siblingParams []string
 }
 

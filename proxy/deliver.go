@@ -72,19 +72,6 @@ func keepPrivate(h http.Header) {
 	h["Cache-Control"] = []string{value}
 }
 
-// splitList splits a header at the commas that are not in quotes.
-func splitList(line string) (items []string) {
-	start, quoted := 0, false
-	for i := range len(line) {
-		if line[i] == '"' {
-			quoted = !quoted
-		} else if line[i] == ',' && !quoted {
-			items, start = append(items, strings.TrimSpace(line[start:i])), i+1
-		}
-	}
-	return append(items, strings.TrimSpace(line[start:]))
-}
-
 func addVary(h http.Header, name string) {
 	lines := h["Vary"]
 	switch {

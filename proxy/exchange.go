@@ -10,14 +10,6 @@ import (
 	"coatcheck/session"
 )
 
-// watchAfter is when to start watching for a client that has left. Most requests
-// are over by then, and are spared the cost.
-const watchAfter = 50 * time.Millisecond
-
-// abandonedWait is how long the backend may go on with a request whose client
-// seems to have left, where nothing else would end it.
-const abandonedWait = time.Minute
-
 // exchange is one request on its way through: prepare, forward (in which
 // ReverseProxy calls rewrite, and then respond or fail) and finish.
 type exchange struct {
@@ -64,28 +56,6 @@ type exchange struct {
 	// mayHalfClose is set if a client that seems to have left may still be reading.
 	mayHalfClose     bool
 	watcher, abandon *time.Timer
-}
-
-type exchangeKey struct{}
-
-// detached is the request's context without its cancellation. It also carries
-// the exchange through ReverseProxy.
-type detached exchange
-
-func (*detached) Deadline() (time.Time, bool) { return time.Time{}, false }
-func (*detached) Done() <-chan struct{}       { return nil }
-func (*detached) Err() error                  { return nil }
-
-func (d *detached) Value(key any) any {
-	if key == (exchangeKey{}) {
-		return (*exchange)(d)
-	}
-	return d.in.Context().Value(key)
-}
-
-func exchangeOf(r *http.Request) *exchange {
-	x, _ := r.Context().Value(exchangeKey{}).(*exchange)
-	return x
 }
 
 func newExchange(h *Handler, w http.ResponseWriter, r *http.Request) *exchange {
@@ -147,9 +117,7 @@ func (x *exchange) beginSession(claim session.Claim) (err error) {
 // forward hands the request to ReverseProxy.
 func (x *exchange) forward() {
 	x.backend, x.cancel = context.WithCancelCause((*detached)(x))
-	x.mu.Lock()
-	x.watcher = time.AfterFunc(watchAfter, x.watchClient)
-	x.mu.Unlock()
+	x.watchClientLater()
 	if x.upload != nil {
 		// HTTP/2 is always full duplex, and says that this is unsupported.
 		_ = http.NewResponseController(x.out.ResponseWriter).EnableFullDuplex()
@@ -157,57 +125,9 @@ func (x *exchange) forward() {
 	x.app.proxy.ServeHTTP(&x.out, x.in.WithContext(x.backend))
 }
 
-func (x *exchange) watchClient() {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	if !x.finished {
-		x.unwatchClient = context.AfterFunc(x.in.Context(), x.onClientLeft)
-	}
-}
-
-func (x *exchange) onClientLeft() {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.clientLeft = true
-	x.giveUpOnClient()
-}
-
-// markAnswered notes that the backend's instructions are in.
-func (x *exchange) markAnswered(stream bool) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.answered, x.mayHalfClose = true, x.mayHalfClose && !stream
-	x.giveUpOnClient()
-}
-
-// giveUpOnClient ends the backend's request if the client has left. Where there
-// are sessions it waits for the response's headers, which may hold a logout.
-func (x *exchange) giveUpOnClient() {
-	switch {
-	case !x.clientLeft || x.finished:
-	case (x.answered || x.visit == nil) && !x.mayHalfClose:
-		x.cancel(nil)
-	case x.abandon == nil && (x.answered || x.app.Upstream.ResponseTimeout == 0):
-		x.abandon = time.AfterFunc(abandonedWait, func() { x.cancel(nil) })
-	}
-}
-
 // finish ends the access and lets go of everything.
 func (x *exchange) finish() {
-	x.mu.Lock()
-	x.finished = true
-	for _, timer := range [...]*time.Timer{x.watcher, x.abandon} {
-		if timer != nil {
-			timer.Stop()
-		}
-	}
-	x.mu.Unlock()
-	if x.unwatchClient != nil {
-		x.unwatchClient()
-	}
-	if x.unwatchShutdown != nil {
-		x.unwatchShutdown()
-	}
+	x.stopWatching()
 	if x.cancel != nil {
 		x.cancel(nil)
 	}
@@ -219,15 +139,4 @@ func (x *exchange) finish() {
 	if x.visit != nil {
 		x.visit.End()
 	}
-}
-
-// headerBytes returns the size of r's head in HTTP/1.1.
-func headerBytes(r *http.Request) int {
-	n := len(r.Method) + len(r.RequestURI) + len(r.Host) + len("  HTTP/1.1\r\nHost: \r\n\r\n")
-	for name, values := range r.Header {
-		for _, value := range values {
-			n += len(name) + len(value) + len(": \r\n")
-		}
-	}
-	return n
 }

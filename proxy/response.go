@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"net/http"
-	"strings"
 )
 
 var errUnaskedUpgrade = errors.New("the backend switched to a protocol that was not asked for")
@@ -90,10 +89,4 @@ func (g *trailerGuard) Close() error {
 	err := g.ReadCloser.Close()
 	g.x.conceal(g.res.Trailer)
 	return err
-}
-
-// hasType reports whether the Content-Type is the given one, whatever its parameters.
-func hasType(h http.Header, mediaType string) bool {
-	actual, _, _ := strings.Cut(first(h, "Content-Type"), ";")
-	return strings.EqualFold(strings.TrimSpace(actual), mediaType)
 }

@@ -75,6 +75,7 @@ func (t *transport) RoundTrip(r *http.Request) (*http.Response, error) {
 	x, trace := exchangeOf(r), httptrace.ContextClientTrace(r.Context())
 	relay := trace.Got1xxResponse
 	trace.GotConn = x.attempt.begin
+	trace.WroteRequest = func(httptrace.WroteRequestInfo) { x.handler.yield() } // it is flushed next
 	trace.Got1xxResponse = func(status int, header textproto.MIMEHeader) error {
 		// Our server says 100 itself when the body is first read, and HTTP/1.0
 		// would take any 1xx for the answer.

@@ -20,7 +20,8 @@ type upload struct {
 	body io.Reader
 	// trailer is the outgoing request's, to be filled in at the end.
 	trailer http.Header
-	// complete is set at the end of the body, and broken to why it cannot be read.
+	// complete is set at the end of the body, closed once it is no longer wanted,
+	// and broken to why it cannot be read.
 	complete, closed atomic.Bool
 	broken           atomic.Pointer[error]
 }

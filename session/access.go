@@ -1,9 +1,10 @@
 package session
 
 import (
-	"cmp"
 	"context"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -100,8 +101,7 @@ func (p *presence) urgentTouch(opts *Options) Touch {
 // twice a second, and before it returns.
 func (m *Manager) Flush(ctx context.Context) error { return m.flush(ctx, m.present.shards[:]) }
 
-// flush goes on after a batch has failed, as only a part of the store may have.
-func (m *Manager) flush(ctx context.Context, shards []presenceShard) (failure error) {
+func (m *Manager) flush(ctx context.Context, shards []presenceShard) error {
 	opts, now := m.options.Load(), m.store.Now()
 	var entries []*presence
 	var touches []Touch
@@ -112,15 +112,19 @@ func (m *Manager) flush(ctx context.Context, shards []presenceShard) (failure er
 			entries, touches = append(entries, p), append(touches, Touch{ID: p.id, Access: p.access})
 		}
 	})
+	// Batches go side by side, so that a part of the store that hangs holds up no other.
+	var group errgroup.Group
 	for start := 0; start < len(touches); start += flushBatch {
 		end := min(start+flushBatch, len(touches))
-		err := m.touch(ctx, touches[start:end])
-		for i := start; i < end; i++ {
-			entries[i].flushed(touches[i].Access, err == nil)
-		}
-		failure = cmp.Or(failure, err)
+		group.Go(func() error {
+			err := m.touch(ctx, touches[start:end])
+			for i := start; i < end; i++ {
+				entries[i].flushed(touches[i].Access, err == nil)
+			}
+			return err
+		})
 	}
-	return failure
+	return group.Wait()
 }
 
 // flushed unpins p after a flush of access.

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// recountInterval is how stale the number of sessions may be when one is made.
+// recountInterval is how stale a shared store's number of sessions may be when one is made.
 const recountInterval = 500 * time.Millisecond
 
 // census counts sessions, so that MaxActive costs no look-up. It is exact on a

@@ -5,10 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"sync/atomic"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 const (
@@ -16,9 +13,6 @@ const (
 	pageSize = 512
 	// maxExamined bounds the work of one call of List.
 	maxExamined = 20_000
-	// bulkWriters is how many transactions of a sweep or a mass revocation are
-	// under way at once, so that many share each sync.
-	bulkWriters = 128
 )
 
 // Filter picks sessions. The zero value picks all.
@@ -161,80 +155,4 @@ func (m *Manager) records(ctx context.Context, user string) iter.Seq2[*Record, e
 			}
 		}
 	}
-}
-
-// RevokeAll ends the live sessions that match, and returns how many it ended,
-// also after an error. A record that cannot be read is kept, and reported once
-// the others have been dealt with.
-func (m *Manager) RevokeAll(ctx context.Context, f Filter) (int, error) {
-	return m.endAll(ctx, ReasonRevoked, f)
-}
-
-// Shutdown ends every session with [ReasonShutdown]. It is for a store that
-// is about to forget them, so that subscribers still hear of each.
-func (m *Manager) Shutdown(ctx context.Context) error {
-	_, err := m.endAll(ctx, ReasonShutdown, Filter{})
-	return err
-}
-
-func (m *Manager) endAll(ctx context.Context, reason Reason, f Filter) (int, error) {
-	var ended atomic.Int64
-	var unreadable error
-	for ids, err := range m.pages(ctx, f.User) {
-		if err == nil {
-			err = inBulk(ids, func(id ID) error {
-				ok, err := m.endIf(ctx, id, reason, f)
-				if ok {
-					ended.Add(1)
-				}
-				return err
-			})
-		}
-		if errors.Is(err, ErrUnreadable) {
-			unreadable = err
-		} else if err != nil {
-			return int(ended.Load()), err
-		}
-	}
-	return int(ended.Load()), unreadable
-}
-
-// endIf ends a session for reason if it matches f as it now stands. One whose
-// time is up ends for its own reason, and does not count.
-func (m *Manager) endIf(ctx context.Context, id ID, reason Reason, f Filter) (bool, error) {
-	tx, err := m.transact(ctx, id, func(tx *txn) error {
-		switch d := tx.draft; {
-		case d == nil:
-		case tx.over != "":
-			d.end(tx.over)
-		case f.matches(&d.Record, d.now):
-			d.end(reason)
-		}
-		return nil
-	})
-	return err == nil && tx.live() && tx.draft.ended != "", err
-}
-
-// inBulk runs fn for every id. A failure of the store is returned in preference
-// to an unreadable record.
-func inBulk(ids []ID, fn func(ID) error) error {
-	var group errgroup.Group
-	var next atomic.Int64
-	var unreadable atomic.Pointer[error]
-	for range min(bulkWriters, len(ids)) {
-		group.Go(func() error {
-			for i := next.Add(1) - 1; i < int64(len(ids)); i = next.Add(1) - 1 {
-				if err := fn(ids[i]); errors.Is(err, ErrUnreadable) {
-					unreadable.Store(new(fmt.Errorf("session %s: %w", ids[i], err)))
-				} else if err != nil {
-					return err
-				}
-			}
-			return nil
-		})
-	}
-	if err := group.Wait(); err != nil || unreadable.Load() == nil {
-		return err
-	}
-	return *unreadable.Load()
 }

@@ -106,12 +106,6 @@ func (m *Manager) Rotate(ctx context.Context, id ID) (Token, error) {
 	return *d.issued, nil
 }
 
-// Revoke ends a live session, or returns [ErrNotFound].
-func (m *Manager) Revoke(ctx context.Context, id ID) error {
-	_, err := m.modify(ctx, id, func(d *draft) error { d.end(ReasonRevoked); return nil })
-	return err
-}
-
 // bound limits ctx to the store's timeout.
 func (m *Manager) bound(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(ctx, m.options.Load().StoreTimeout)

@@ -12,6 +12,8 @@ const Lease = 8 * time.Second
 // Store keeps the records, indexes and outbox of one app. It applies no rule of
 // its own. Its methods are safe for concurrent use, return only what is durable,
 // and give up when their context ends. Package storetest checks all of this.
+//
+// Other packages may implement it, so neither it nor [Queue] will gain a method.
 type Store interface {
 	Outbox
 

@@ -12,7 +12,8 @@ const (
 	// heapHeadroom is how much garbage may gather between collections. By default
 	// that is as much as is live, so a small heap is collected many times a second.
 	heapHeadroom = 64 << 20
-	// minGCPercent keeps a large heap from being collected too often.
+	// minGCPercent bounds what a large heap costs in collections. It is below Go's
+	// 100, which trades some CPU for memory once the cache is full.
 	minGCPercent = 50
 	// minLiveHeap is the least heap that the runtime reckons its goal from.
 	minLiveHeap  = 4 << 20

@@ -60,7 +60,7 @@ func openEngine(fs vfs.FS, dir string, durable bool, log zerolog.Logger) (e *eng
 		opts.Levels[level].FilterPolicy = bloom.FilterPolicy(10)
 		opts.TargetFileSizes[level] = tableSize
 	}
-	opts.Levels[len(opts.Levels)-1].FilterPolicy = pebble.NoFilterPolicy // Get does not consult the last level's
+	opts.Levels[len(opts.Levels)-1].FilterPolicy = pebble.NoFilterPolicy // Get does not consult the last level's filter
 	defer e.recoverTo(&err)
 	if e.DB, err = pebble.Open(dir, opts); err != nil {
 		return nil, err

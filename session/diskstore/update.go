@@ -23,7 +23,12 @@ func (s *store) Update(ctx context.Context, id session.ID, fn func(*session.Reco
 	if err != nil {
 		return err
 	}
-	return s.update(ctx, held, old, fn)
+	w, err := fn(old)
+	if err != nil || w == nil {
+		s.db.cache.release(held, old, false)
+		return err
+	}
+	return s.apply(ctx, held, old, w)
 }
 
 func (s *store) Insert(ctx context.Context, w *session.Write) error {
@@ -31,19 +36,17 @@ func (s *store) Insert(ctx context.Context, w *session.Write) error {
 	if err != nil {
 		return err
 	}
-	return s.update(ctx, held, old, func(*session.Record) (*session.Write, error) { return w, nil })
+	return s.apply(ctx, held, old, w)
 }
 
-// update releases held.
-func (s *store) update(ctx context.Context, held *slot, old *session.Record, fn func(*session.Record) (*session.Write, error)) error {
+// apply writes w in place of old, and releases held.
+func (s *store) apply(ctx context.Context, held *slot, old *session.Record, w *session.Write) (err error) {
 	edits := append(make([]edit, 0, 2), edit{held: held, old: old})
-	w, err := fn(old)
-	if err == nil && w != nil && w.Successor != nil {
-		edits, err = s.holdSuccessor(ctx, edits, w.Successor)
-	}
-	if err != nil || w == nil {
-		s.release(edits, false)
-		return err
+	if w.Successor != nil {
+		if edits, err = s.holdSuccessor(ctx, edits, w.Successor); err != nil {
+			s.release(edits, false)
+			return err
+		}
 	}
 	edits[0].next = w.Record
 	for i := range edits {

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"runtime"
 	"sync"
-	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2"
 
@@ -39,12 +38,6 @@ type group struct {
 	afterwards []func(committed bool)
 	done       chan struct{}
 	err        error
-}
-
-// counter is a stored number that is also kept in memory.
-type counter struct {
-	key   []byte
-	value atomic.Int64
 }
 
 // A batch that is not indexed cannot fail to take a key.
@@ -177,24 +170,4 @@ func (w *writer) close() error {
 	w.closed = true
 	w.mu.Unlock()
 	return w.wait(context.Background(), last)
-}
-
-func (db *DB) counter(key []byte) *counter {
-	db.mu.Lock()
-	defer db.mu.Unlock()
-	c := db.counters[string(key)]
-	if c == nil {
-		c = &counter{key: key}
-		db.counters[string(key)] = c
-	}
-	return c
-}
-
-func (db *DB) loadCounters() error {
-	all := key(kindCounter)
-	return db.scan(all, all.end(), func(key, value []byte) bool {
-		n, _ := binary.Varint(value)
-		db.counter(prefix(key).with()).value.Store(n)
-		return true
-	})
 }

@@ -121,10 +121,3 @@ func (db *DB) checkEviction(ctx context.Context) {
 		}
 	}
 }
-
-func (db *DB) bound(ctx context.Context) (context.Context, context.CancelFunc) {
-	if _, ok := ctx.Deadline(); ok {
-		return ctx, func() {}
-	}
-	return context.WithTimeout(ctx, db.opts.Timeout)
-}

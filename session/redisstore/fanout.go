@@ -1,61 +1,10 @@
 package redisstore
 
 import (
-	"context"
-	"fmt"
-	"slices"
-
-	"github.com/redis/rueidis"
 	"golang.org/x/sync/errgroup"
 
 	"coatcheck/session"
 )
-
-// inTime returns fn's result, or an error as soon as ctx ends. rueidis does not
-// watch the context while it waits for a connection that another caller dials.
-func inTime[T any](ctx context.Context, db *DB, fn func(context.Context) (T, error)) (T, error) {
-	ctx, cancel := db.bound(ctx)
-	defer cancel()
-	type result struct {
-		value T
-		err   error
-	}
-	done := make(chan result, 1)
-	go func() {
-		value, err := fn(ctx)
-		done <- result{value, err}
-	}()
-	select {
-	case r := <-done:
-		return r.value, r.err
-	case <-ctx.Done():
-		return *new(T), fmt.Errorf("wait for Redis: %w", ctx.Err())
-	}
-}
-
-// do sends a command that may be repeated.
-func (db *DB) do(ctx context.Context, command rueidis.Completed) rueidis.RedisResult {
-	result, err := inTime(ctx, db, func(ctx context.Context) (rueidis.RedisResult, error) { return db.client.Do(ctx, command), nil })
-	if err != nil {
-		return rueidis.NewErrorResult(err)
-	}
-	return result
-}
-
-// pipeline sends n such commands at once, each to its own server.
-func (db *DB) pipeline(ctx context.Context, n int, command func(i int) rueidis.Completed) []rueidis.RedisResult {
-	commands := make([]rueidis.Completed, n)
-	for i := range commands {
-		commands[i] = command(i)
-	}
-	results, err := inTime(ctx, db, func(ctx context.Context) ([]rueidis.RedisResult, error) {
-		return db.client.DoMulti(ctx, commands...), nil
-	})
-	if err != nil {
-		return slices.Repeat([]rueidis.RedisResult{rueidis.NewErrorResult(err)}, n)
-	}
-	return results
-}
 
 // inParallel runs all n calls, whose commands the client pipelines, and returns
 // the first failure.

@@ -5,6 +5,7 @@ package bench
 import (
 	"flag"
 	"fmt"
+	"log"
 	"os"
 	"path/filepath"
 	"strings"
@@ -14,7 +15,15 @@ import (
 	"coatcheck/internal/rig"
 )
 
-func TestMain(m *testing.M) { rig.Main(m) }
+func TestMain(m *testing.M) {
+	if flag.Parse(); *rounds < 1 || *seconds < 1 || *large < 1_000_000 {
+		log.Fatal("-rounds and -seconds must be at least 1, and -large at least 1000000")
+	}
+	for _, name := range []string{"GOGC", "GOMEMLIMIT", "GOMAXPROCS"} {
+		_ = os.Unsetenv(name) // the contenders run as shipped
+	}
+	rig.Main(m)
+}
 
 var (
 	rounds  = flag.Int("rounds", 9, "interleaved rounds for each contender")

@@ -6,10 +6,12 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"testing"
 
 	"coatcheck/internal/redistest"
 	"coatcheck/internal/rig"
+	"coatcheck/session/diskstore"
 	"coatcheck/session/redisstore"
 )
 
@@ -17,14 +19,15 @@ import (
 func BenchmarkRequests(b *testing.B) {
 	backend, live := startBackend(b), population{count: liveSessions, keep: liveSessions}
 	var visitors []visitor
+	var created *rig.Coatcheck // the last of ours
 	ours := func(name string, request func(visitor) string) *contender {
 		c := coatcheck(b, backend, "")
-		visitors = live.onDisk(b, c)
+		created, visitors = c, live.onDisk(b, c)
 		c.Start()
 		return newContender(b, name, serverOf(c), visitors, request)
 	}
 	reads, writes := ours("coatcheck, read", read), ours("coatcheck, write", write)
-	written := visitors[100]
+	written := visitors
 	creates := ours("coatcheck, create", create)
 
 	binary := filepath.Join(b.TempDir(), "bare")
@@ -45,15 +48,33 @@ func BenchmarkRequests(b *testing.B) {
 	race(b, all...)
 
 	ran := func(c *contender) *contender { return map[bool]*contender{true: c}[c.rounds != nil] }
-	rows := []string{"\trequests/s\tCPU µs\tp99 ms\tper CPU s: × mod_session\t× bare\t× our read\tper s: × our read"}
+	rows := []string{"\trequests/s\tCPU µs\tp99 ms\tper CPU s: × mod_session\t× bare\t× our read\tper s: × our read\tp99: × mod_session"}
 	for _, c := range all {
-		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s", c.name, c.figures(), c.against(ran(modSession), perCPUSecond),
-			c.against(ran(bare), perCPUSecond), c.against(ran(reads), perCPUSecond), c.against(ran(reads), perSecond)))
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s", c.name, c.figures(), c.against(ran(modSession), perCPUSecond),
+			c.against(ran(bare), perCPUSecond), c.against(ran(reads), perCPUSecond), c.against(ran(reads), perSecond), c.against(ran(modSession), p99)))
 	}
 	printTable(rows...)
-	data, _ := url.ParseQuery(rig.Get(b, "http://"+writes.address+"/echo", rig.Cookie(written.token.Reveal())).Body)
-	if ran(writes) != nil && (data.Get("cart") == "3" || data.Get("cart") == "") {
-		b.Errorf("after the writes a session has %v", data)
+	checkStored(b, writes, written, creates, created)
+}
+
+// checkStored requires every write and creation that was answered to be in the
+// store. There may be more, from the requests that were in flight at each round's end.
+func checkStored(b *testing.B, writes *contender, written []visitor, creates *contender, created *rig.Coatcheck) {
+	b.Helper()
+	added := 0
+	for _, v := range written {
+		data, _ := url.ParseQuery(rig.Get(b, "http://"+writes.address+"/echo", rig.Cookie(v.token.Reveal())).Body)
+		cart, _ := strconv.Atoi(data.Get("cart"))
+		added += cart - 3
+	}
+	created.Stop()
+	db, err := diskstore.Open(filepath.Join(created.Dir, "data", "sessions"), diskstore.Options{})
+	rig.Check(b, err)
+	defer db.Close()
+	for c, stored := range map[*contender]int{writes: added, creates: db.Apps()["default"] - liveSessions} {
+		if stored < c.answered || stored > c.answered+connections*(*rounds+1) {
+			b.Errorf("%s: %d were answered, and %d are stored", c.name, c.answered, stored)
+		}
 	}
 }
 

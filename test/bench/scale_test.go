@@ -43,8 +43,8 @@ func settle(c *rig.Coatcheck) {
 }
 
 // BenchmarkScale measures start-up, memory and reads as the store grows. Before
-// its memory is read, each server has had requests for twice as many sessions as
-// its cache holds, and writes to them.
+// its memory is read, each server has had 50 s of reads and writes across twice as
+// many sessions as its cache holds.
 func BenchmarkScale(b *testing.B) {
 	backend, sizes := startBackend(b), []int{1_000_000, *large}
 	servers, visitors := make([]*rig.Coatcheck, len(sizes)), make([][]visitor, len(sizes))
@@ -84,7 +84,7 @@ func BenchmarkScale(b *testing.B) {
 func BenchmarkExpiry(b *testing.B) {
 	const expiring = 100_000
 	backend := startBackend(b)
-	rows := []string{"hook\tall destroyed after\trequests/s meanwhile\tp99 ms"}
+	rows := []string{"hook\tall destroyed after\trequests/s in the first 10 s\tp99 ms"}
 	for _, hook := range []string{"", "[[hook]]\nurl = \"http://" + backend + "/hook\"\n"} {
 		c := coatcheck(b, backend, withAdmin+hook)
 		visitors := population{count: liveSessions, keep: liveSessions}.onDisk(b, c)
@@ -95,8 +95,8 @@ func BenchmarkExpiry(b *testing.B) {
 		if f, _ := ask(b, c, "apps"); f.Apps[0].Active != liveSessions+expiring {
 			b.Fatal("sessions fell due before the measurement")
 		}
-		time.Sleep(time.Until(due) - time.Second)
-		go func() { flowing <- readers.load(b, 11) }()
+		time.Sleep(time.Until(due))
+		go func() { flowing <- readers.load(b, 10) }()
 		rig.Eventually(b, "the sessions are destroyed", func() bool {
 			time.Sleep(90 * time.Millisecond)
 			f, _ := ask(b, c, "apps")

@@ -33,6 +33,8 @@ type contender struct {
 	server
 	requests string
 	rounds   []round
+	// answered counts the responses that wrk has read, in the warm-up too.
+	answered int
 }
 
 type round struct{ requests, perSecond, perCPUSecond, p99Millis float64 }
@@ -48,20 +50,22 @@ func newContender(b *testing.B, name string, s server, visitors []visitor, reque
 	return c
 }
 
-// load runs wrk, and fails unless every response was a whole 200.
+// load runs wrk, and fails if any response was an error or they were too short.
 func (c *contender) load(b *testing.B, seconds int) round {
 	b.Helper()
 	command := onCore(b, loadCore, rig.Need(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", connections), fmt.Sprint("-d", seconds),
 		"--timeout", "10s", "-s", "testdata/wrk.lua", "http://"+c.address, "--", c.requests)
 	before := cpuTime(c.Process)
 	output, err := rig.Command("", command[0], command[1:]...).CombinedOutput()
+	time.Sleep(600 * time.Millisecond) // work that it has put off counts too, and must not fall into the next turn
 	cpu := cpuTime(c.Process) - before
 	_, result, _ := strings.Cut(string(output), "result")
-	var requests, micros, bytes, failures, p99 float64
-	if _, scanErr := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &p99); err != nil || scanErr != nil || failures > 0 || bytes < requests*bodySize {
+	var requests, micros, bytes, failures, tail float64
+	if _, scanErr := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &tail); err != nil || scanErr != nil || failures > 0 || bytes < requests*bodySize {
 		b.Errorf("%s: %v\n%s", c.name, err, output)
 	}
-	return round{requests, requests / micros * 1e6, requests / cpu.Seconds(), p99 / 1000}
+	c.answered += int(requests)
+	return round{requests, requests / micros * 1e6, requests / cpu.Seconds(), tail / 1000}
 }
 
 // race warms the contenders up, and then gives each a turn in every round.
@@ -73,7 +77,6 @@ func race(b *testing.B, contenders ...*contender) {
 			if r := c.load(b, *seconds); i >= 0 {
 				c.rounds = append(c.rounds, r)
 			}
-			time.Sleep(600 * time.Millisecond) // its last flush must not fall into the next one's turn
 		}
 	}
 	if b.Failed() {
@@ -98,6 +101,7 @@ func (c *contender) against(other *contender, figure func(round) float64) string
 	return fmt.Sprintf("%.2f", c.median(func(i int, r round) float64 { return figure(r) / figure(other.rounds[i]) }))
 }
 
+func p99(r round) float64          { return r.p99Millis }
 func perSecond(r round) float64    { return r.perSecond }
 func perCPUSecond(r round) float64 { return r.perCPUSecond }
 
