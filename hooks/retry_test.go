@@ -177,7 +177,10 @@ func TestAReceiverThatLimitsItsRateIsNotDown(t *testing.T) {
 		ids := w.fill("a", 100, 1)
 		d := w.start(hook("a"))
 		time.Sleep(9 * time.Second)
-		equal(w, "calls", len(w.take()), 17) // one more sets out before the second answer
+		// A 17th may set out between the first answer and the second.
+		if calls := len(w.take()); calls != 16 && calls != 17 {
+			t.Errorf("%d calls, want 16 or 17", calls)
+		}
 		equal(w, "state", d.status("a").State, hooks.Healthy)
 		w.answerWith(http.StatusOK)
 		d.drain(2 * time.Second)

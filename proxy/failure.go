@@ -96,6 +96,7 @@ func (x *exchange) fail(err error) {
 	x.deliver(h, false)
 	x.upload.closeAfter(h)
 	x.out.WriteHeader(f.status)
+	//nolint:gosec // served as plain text, with nosniff
 	_, _ = fmt.Fprintf(&x.out, "%d %s\n\n%s\nRequest id: %s\n", f.status, http.StatusText(f.status), f.text, x.requestID())
 }
 

@@ -111,7 +111,7 @@ func run(t *testing.T, s *Source) (stop func()) {
 // leaf returns the certificate shown to a client that names host, or nil if the handshake fails. With
 // no pool the certificate is not verified.
 func (n *node) leaf(host string, pool *x509.CertPool, protocols ...string) *x509.Certificate {
-	config := &tls.Config{ServerName: host, RootCAs: pool, NextProtos: protocols, InsecureSkipVerify: pool == nil} //nolint:gosec // see above
+	config := &tls.Config{ServerName: host, RootCAs: pool, NextProtos: protocols, InsecureSkipVerify: pool == nil}
 	conn, err := (&tls.Dialer{Config: config}).DialContext(n.t.Context(), "tcp", n.secure.Addr().String())
 	if err != nil {
 		return nil
@@ -161,7 +161,7 @@ func must(t *testing.T, err error) {
 }
 
 func read(t *testing.T, path string) string {
-	data, err := os.ReadFile(path) //nolint:gosec // the test's own file
+	data, err := os.ReadFile(path)
 	must(t, err)
 	return string(data)
 }

@@ -22,7 +22,7 @@ func readPEM(path string) ([]byte, error) {
 	case info.Size() > maxPEMBytes:
 		return nil, fmt.Errorf("%s is larger than 1 MiB", path)
 	}
-	data, err := os.ReadFile(path) //nolint:gosec // the operator names the file
+	data, err := os.ReadFile(path)
 	return bytes.TrimPrefix(data, []byte("\ufeff")), err
 }
 

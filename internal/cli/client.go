@@ -159,9 +159,9 @@ func (c *client) open(method, path string, body io.Reader, params ...string) (*h
 		return nil, err
 	}
 	query := url.Values{}
-	for i := 0; i < len(params); i += 2 {
-		if params[i+1] != "" {
-			query.Set(params[i], params[i+1])
+	for pair := range slices.Chunk(params, 2) {
+		if pair[1] != "" {
+			query.Set(pair[0], pair[1])
 		}
 	}
 	return c.send(method, "/api/v1/"+path+"?"+query.Encode(), body)

@@ -87,7 +87,7 @@ func TestReadingCostsOneCommandAndSharesRoundTrips(t *testing.T) {
 	}
 }
 
-// The figures that it logs are those of docs/cluster.md.
+// The idle rate that it logs is that of docs/cluster.md.
 func TestAnIdleNodeCostsLittle(t *testing.T) {
 	t.Parallel()
 	const sessions, window = 5000, 2 * pollInterval

@@ -134,7 +134,7 @@ func (c *Codec) seal(app string, id session.ID, value []byte) []byte {
 	copy(sealed[plainHeader:], c.writer[:])
 	nonce := sealed[sealedHeader:]
 	_, _ = rand.Read(nonce) // never fails
-	return aead.Seal(sealed, nonce, value[plainHeader:], place(sealed, app, id))
+	return aead.Seal(sealed, nonce, value[plainHeader:], place(sealed, app, id)) //nolint:gosec // the nonce is random
 }
 
 // open returns a value's body.
