@@ -133,7 +133,7 @@ func (c *Codec) seal(app string, id session.ID, value []byte) []byte {
 	sealed[0], sealed[1] = Version, modeSealed
 	copy(sealed[plainHeader:], c.writer[:])
 	nonce := sealed[sealedHeader:]
-	_, _ = rand.Read(nonce) // never fails
+	_, _ = rand.Read(nonce)                                                      // never fails
 	return aead.Seal(sealed, nonce, value[plainHeader:], place(sealed, app, id)) //nolint:gosec // the nonce is random
 }
 
