@@ -50,7 +50,10 @@ func TestLargeBodiesPassInFlatMemory(t *testing.T) {
 		_, _ = io.Copy(w, io.MultiReader(repeat(link, 1<<20), strings.NewReader("<script>"), repeat("x", pageSize)))
 	}))
 	defer backend.Close()
-	c := startRelease(t, fmt.Sprintf("upstream = %q\n[session]\nurl = \"rewrite\"\n", backend.URL))
+	c := rig.New(t, fmt.Sprintf("upstream = %q\n[session]\nurl = \"rewrite\"\n", backend.URL))
+	// GOGC takes away the collector's 64 MiB of headroom, so the peak shows what is held.
+	c.Program = []string{"env", "GOGC=100", rig.ReleaseBinary(t)}
+	c.Start()
 
 	rewritten := int64(1<<20/len(link)*(len(link)+len(";jsessionid=")+64) + len("<script>") + pageSize)
 	for path, sizes := range map[string][2]int64{"/file": {gib, gib}, "/page": {1, rewritten}} {
@@ -61,7 +64,8 @@ func TestLargeBodiesPassInFlatMemory(t *testing.T) {
 			t.Errorf("%s: %s bytes up and %d down, %v; want %v", path, res.Header.Get("Received"), size, err, sizes)
 		}
 	}
-	if peak := c.PeakMiB(); peak > 120 {
-		t.Errorf("the proxy took %d MiB", peak)
+	peak := c.PeakMiB()
+	if t.Logf("the proxy took %d MiB", peak); peak > 120 {
+		t.Error("that is more than 120 MiB")
 	}
 }
