@@ -28,10 +28,11 @@ func repeat(text string, size int64) io.Reader {
 }
 
 // startRelease runs the binary without the race detector, which multiplies memory.
+// GOGC takes away the collector's 64 MiB of headroom, so a peak shows what is held.
 func startRelease(t *testing.T, config string) *rig.Coatcheck {
 	t.Helper()
 	c := rig.New(t, config)
-	c.Program = []string{rig.ReleaseBinary(t)}
+	c.Program = []string{"env", "GOGC=100", rig.ReleaseBinary(t)}
 	c.Start()
 	return c
 }
@@ -50,10 +51,7 @@ func TestLargeBodiesPassInFlatMemory(t *testing.T) {
 		_, _ = io.Copy(w, io.MultiReader(repeat(link, 1<<20), strings.NewReader("<script>"), repeat("x", pageSize)))
 	}))
 	defer backend.Close()
-	c := rig.New(t, fmt.Sprintf("upstream = %q\n[session]\nurl = \"rewrite\"\n", backend.URL))
-	// GOGC takes away the collector's 64 MiB of headroom, so the peak shows what is held.
-	c.Program = []string{"env", "GOGC=100", rig.ReleaseBinary(t)}
-	c.Start()
+	c := startRelease(t, fmt.Sprintf("upstream = %q\n[session]\nurl = \"rewrite\"\n", backend.URL))
 
 	rewritten := int64(1<<20/len(link)*(len(link)+len(";jsessionid=")+64) + len("<script>") + pageSize)
 	for path, sizes := range map[string][2]int64{"/file": {gib, gib}, "/page": {1, rewritten}} {
