@@ -134,7 +134,7 @@ paths:
         - $ref: "#/components/parameters/app"
       responses:
         "200":
-          description: Pending, dead and oldest are the store's. The rest are this process's.
+          description: The counts of pending and dead events, and the oldest, are the store's. The rest are this process's.
           content:
             application/json:
               schema:
@@ -259,9 +259,9 @@ components:
         state: {type: string, enum: [healthy, down, paused, removed]}
         pending: {type: integer}
         dead: {type: integer}
-        oldest: {$ref: "#/components/schemas/Time"}
+        oldest_pending_at: {$ref: "#/components/schemas/Time"}
         delivered: {type: integer}
-        failed: {type: integer, description: Attempts that failed.}
+        failures: {type: integer, description: Attempts that failed.}
         dropped: {type: integer, description: Events dropped past max_pending.}
         last_error: {type: string}
         last_error_at: {$ref: "#/components/schemas/Time"}

@@ -51,7 +51,7 @@ func (c *courier) probe(ctx context.Context, now time.Time) {
 			c.health.scheduleProbe(now)
 			c.start(ctx, cl)
 		} else {
-			c.finish(cl, session.Retry, c.outbox.Now())
+			c.finish(cl, session.VerdictRetry, c.outbox.Now())
 		}
 	}
 	c.waiting = nil
@@ -94,29 +94,29 @@ func (c *courier) conclude(cl *claim, t *target, o outcome) {
 		return
 	}
 	c.figures.Delivered++
-	c.finish(cl, session.Delivered, 0)
+	c.finish(cl, session.VerdictDelivered, 0)
 }
 
 // fail has an event retried or buried. The caller holds c.mu.
 func (c *courier) fail(cl *claim, t *target, o outcome) {
 	now := c.outbox.Now()
 	cl.Attempts++
-	c.figures.Failed++
+	c.figures.Failures++
 	c.figures.LastError, c.figures.LastErrorAt = o.err.Error(), now
 	c.attemptLog.pass(c.log.Warn()).Err(o.err).Stringer("session", cl.Event.ID).
 		Uint64("sequence", cl.Event.Sequence).Int("attempts", cl.Attempts).Msg("a webhook was not delivered")
 
 	switch {
-	case now.Sub(cl.Queued) >= t.RetryFor:
+	case now.Sub(cl.QueuedAt) >= t.RetryFor:
 		c.losses.Buried++
-		c.finish(cl, session.Bury, 0)
+		c.finish(cl, session.VerdictBury, 0)
 	case o.status == http.StatusGone:
 		c.release(cl)
 	case c.health.state == Down && cl.Err == nil:
 		// The probes set the pace, and all must be ready when one succeeds.
-		c.finish(cl, session.Retry, now.Add(o.retryAfter))
+		c.finish(cl, session.VerdictRetry, now.Add(o.retryAfter))
 	default:
-		c.finish(cl, session.Retry, now.Add(max(backoff(cl.Attempts), o.retryAfter)))
+		c.finish(cl, session.VerdictRetry, now.Add(max(backoff(cl.Attempts), o.retryAfter)))
 	}
 }
 

@@ -120,7 +120,7 @@ func TestARemovedHooksEventsAreKeptForItsReturn(t *testing.T) {
 		d.drain(time.Millisecond)
 		equal(w, "warnings", w.logged("not configured"), 1)
 		s := d.status("old")
-		equal(w, "status", s, hooks.Status{Name: "old", State: hooks.Removed, Pending: 6, Oldest: s.Oldest})
+		equal(w, "status", s, hooks.Status{Name: "old", State: hooks.Removed, Pending: 6, OldestPendingAt: s.OldestPendingAt})
 
 		w.check(d.Reconfigure([]hooks.Hook{hook("old")}))
 		d.drain(poll)

@@ -148,4 +148,4 @@ func (c *courier) finish(cl *claim, verdict session.Verdict, retryAt session.Tim
 
 // release gives back a claim that was not tried, to near its old place in line.
 // The caller holds c.mu.
-func (c *courier) release(cl *claim) { c.finish(cl, session.Retry, cl.Queued) }
+func (c *courier) release(cl *claim) { c.finish(cl, session.VerdictRetry, cl.QueuedAt) }

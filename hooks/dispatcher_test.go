@@ -40,7 +40,7 @@ func TestAStopCutsOffAHangingRequestAndReleasesIt(t *testing.T) {
 		start := time.Now()
 		d.stop()
 		equal(w, "the stop took", time.Since(start), 3*time.Second)
-		equal(w, "failed", d.status("a").Failed, 0)
+		equal(w, "failed", d.status("a").Failures, 0)
 		w.answerWith(http.StatusOK)
 		w.start(hook("a")).drain(poll)
 	})

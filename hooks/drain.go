@@ -29,7 +29,7 @@ func (c *courier) probeNow() uint64 {
 	defer c.mu.Unlock()
 	c.health.nextProbe = time.Time{}
 	c.wake.raise()
-	return c.figures.Failed
+	return c.figures.Failures
 }
 
 func (c *courier) drain(ctx context.Context, earlierFailures uint64) error {
@@ -38,7 +38,7 @@ func (c *courier) drain(ctx context.Context, earlierFailures uint64) error {
 		switch {
 		case err == nil && s.Pending == 0:
 			return nil
-		case s.State == Paused || s.State == Removed || s.State == Down && s.Failed > earlierFailures:
+		case s.State == Paused || s.State == Removed || s.State == Down && s.Failures > earlierFailures:
 			return fmt.Errorf("hook %q is %s, with %d events pending", c.name, s.State, s.Pending)
 		case !sleep(ctx, drainInterval):
 			return errors.Join(err, fmt.Errorf("hook %q has %d events pending: %w", c.name, s.Pending, ctx.Err()))

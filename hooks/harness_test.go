@@ -250,7 +250,7 @@ func (w *world) put(queue string, events ...session.Event) {
 	w.Helper()
 	var write session.Write
 	for _, e := range events {
-		write.Events = append(write.Events, session.Queued{Queue: queue, Event: e})
+		write.Events = append(write.Events, session.QueuedEvent{Queue: queue, Event: e})
 	}
 	w.check(w.store.Update(w.Context(), events[0].ID, func(*session.Record) (*session.Write, error) { return &write, nil }))
 }

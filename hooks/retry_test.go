@@ -53,8 +53,8 @@ func TestARefusedEventBacksOffAndHoldsUpOnlyItsSession(t *testing.T) {
 			wait = min(2*wait, 10*time.Minute)
 		}
 		equal(w, "status", d.status("a"), hooks.Status{
-			Name: "a", URL: hook("a").URL, State: hooks.Healthy, Pending: 2, Oldest: session.TimeOf(calls[0].at),
-			Delivered: 1, Failed: uint64(len(calls)),
+			Name: "a", URL: hook("a").URL, State: hooks.Healthy, Pending: 2, OldestPendingAt: session.TimeOf(calls[0].at),
+			Delivered: 1, Failures: uint64(len(calls)),
 			LastError: "answered 500 Internal Server Error", LastErrorAt: session.TimeOf(calls[len(calls)-1].at),
 		})
 	})

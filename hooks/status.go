@@ -30,16 +30,16 @@ type Status struct {
 	URL   string `json:"url"`
 	State State  `json:"state"`
 
-	// Pending and Dead count the events and dead letters in the store. Oldest is
-	// when the oldest pending event was queued, or zero.
-	Pending int          `json:"pending"`
-	Dead    int          `json:"dead"`
-	Oldest  session.Time `json:"oldest,omitzero"`
+	// Pending and Dead count the events and dead letters in the store.
+	// OldestPendingAt is when the oldest pending event was queued, or zero.
+	Pending         int          `json:"pending"`
+	Dead            int          `json:"dead"`
+	OldestPendingAt session.Time `json:"oldest_pending_at,omitzero"`
 
-	// Delivered counts the events that this Dispatcher has delivered, Failed its
+	// Delivered counts the events that this Dispatcher has delivered, Failures its
 	// attempts that failed, and Dropped the events it dropped past MaxPending.
 	Delivered uint64 `json:"delivered"`
-	Failed    uint64 `json:"failed"`
+	Failures  uint64 `json:"failures"`
 	Dropped   uint64 `json:"dropped"`
 
 	// LastError is why the latest failed attempt failed. A success leaves it.
@@ -77,7 +77,7 @@ func (c *courier) status(ctx context.Context) (Status, error) {
 	defer c.mu.Unlock()
 	s := c.figures
 	s.Name, s.State = c.name, c.health.state
-	s.Pending, s.Dead, s.Oldest = stored.Pending, stored.Dead, stored.Oldest
+	s.Pending, s.Dead, s.OldestPendingAt = stored.Pending, stored.Dead, stored.Oldest
 	if c.target != nil {
 		s.URL = c.target.shownURL
 	}

@@ -9,7 +9,7 @@ import (
 
 // takeClaim takes our token out of every place where it can travel, and returns
 // those from the first place that had any.
-func (x *exchange) takeClaim() session.Claim {
+func (x *exchange) takeClaim() session.Credentials {
 	a := x.app
 	var values []string
 	values, x.cookies = cookie.Take(x.in.Header["Cookie"], a.Cookie.Name, a.Jar.Hold)
@@ -25,7 +25,7 @@ func (x *exchange) takeClaim() session.Claim {
 	case x.urlToken != "" && a.URL != URLOff:
 		x.presented, values = session.ViaURL, []string{x.urlToken}
 	}
-	claim := session.Claim{Via: x.presented, Rewriting: a.URL == URLRewrite, Passive: x.route.NoTouch}
+	claim := session.Credentials{Via: x.presented, Rewriting: a.URL == URLRewrite, Passive: x.route.NoTouch}
 	for _, value := range values {
 		if token, ok := session.ParseToken(value); ok {
 			claim.Tokens = append(claim.Tokens, token)

@@ -98,7 +98,7 @@ func (x *exchange) exemptFromCSRF() bool {
 	return x.route.NoCSRF && x.route.matchesPath(literalPath(x.path))
 }
 
-func (x *exchange) beginSession(claim session.Claim) (err error) {
+func (x *exchange) beginSession(claim session.Credentials) (err error) {
 	// The store's own timeout bounds this, and a client that has only closed its
 	// sending side is still waiting.
 	ctx := (*detached)(x)

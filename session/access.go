@@ -47,7 +47,7 @@ func (p *presence) leave(v *Visit) {
 	defer p.shard.mu.Unlock()
 	p.visits--
 	delete(p.streams, v)
-	if !v.claim.Passive {
+	if !v.credentials.Passive {
 		p.inFlight--
 		now := p.shard.store.Now()
 		p.mark(Access{Ended: now})

@@ -23,10 +23,10 @@ func (v *Visit) commit(ctx context.Context, c Change) error {
 		return v.commitToSession(ctx, &c)
 	case v.state.Superseded && c.isLogin("", ""), !v.state.Superseded && c.wantsSession():
 		return v.create(ctx, "", &c)
-	case c.Invalidate && v.manager.shared && len(v.claim.Tokens) > 0:
+	case c.Invalidate && v.manager.shared && len(v.credentials.Tokens) > 0:
 		// This may repeat a logout that applied but failed to reach the replicas.
 		// An empty transaction waits for them.
-		_, err := v.manager.transact(ctx, v.claim.Tokens[0].ID, func(*txn) error { return nil })
+		_, err := v.manager.transact(ctx, v.credentials.Tokens[0].ID, func(*txn) error { return nil })
 		return err
 	}
 	return nil

@@ -192,7 +192,7 @@ func TestAHeldCookieRotatesOnlyAnOlderSession(t *testing.T) {
 func TestWhatAURLOpens(t *testing.T) {
 	run(t, oneMinute, func(w *world) {
 		opens := func(token session.Token, via session.Via, rewriting bool) bool {
-			return w.finish(w.claim(session.Claim{Tokens: []session.Token{token}, Via: via, Rewriting: rewriting}), session.Change{}).Valid
+			return w.finish(w.present(session.Credentials{Tokens: []session.Token{token}, Via: via, Rewriting: rewriting}), session.Change{}).Valid
 		}
 		plain, held := w.create(session.Change{}), w.create(session.Change{Jar: hold("x")})
 		got := []bool{

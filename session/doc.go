@@ -3,6 +3,6 @@
 // nothing of HTTP.
 //
 // A [Manager] owns the sessions of one app. Each request is a [Visit]: it is
-// begun with the client's [Claim], commits at most one [Change], and is ended.
+// begun with the client's [Credentials], commits at most one [Change], and is ended.
 // Records and undelivered events live in a [Store].
 package session

@@ -37,11 +37,11 @@ type draft struct {
 func newDraft(opts *Options, now Time, base Attributes, c *Change) (*draft, error) {
 	token := opts.newToken()
 	d := &draft{opts: opts, now: now, changed: true, issued: &token, Record: Record{
-		ID:      token.ID,
-		Secret:  token.hash(),
-		Created: now,
-		Timeout: opts.Timeout,
-		Access:  Access{Ended: now, IdleSince: now},
+		ID:         token.ID,
+		SecretHash: token.hash(),
+		Created:    now,
+		Timeout:    opts.Timeout,
+		Access:     Access{Ended: now, IdleSince: now},
 	}}
 	if opts.MaxLifetime > 0 {
 		d.Expires = now.Add(opts.MaxLifetime)
@@ -160,11 +160,11 @@ func (d *draft) setTimeouts(c *Change) {
 
 func (d *draft) rotate() {
 	retired := slices.DeleteFunc(slices.Clone(d.Retired), func(r Retired) bool { return !r.recent(d.now) })
-	retired = append(retired, Retired{Secret: d.Secret, At: d.now})
+	retired = append(retired, Retired{SecretHash: d.SecretHash, At: d.now})
 	d.Retired = retired[max(0, len(retired)-maxRetired):]
 
 	d.issued = &Token{ID: d.ID, Secret: d.opts.newToken().Secret}
-	d.Secret, d.changed = d.issued.hash(), true
+	d.SecretHash, d.changed = d.issued.hash(), true
 	d.Generation++
 	d.emit(Event{Type: EventRotated})
 }
@@ -222,12 +222,12 @@ func (d *draft) seal() *Record {
 }
 
 // enqueue appends d's events, once for each subscription to their type.
-func (d *draft) enqueue(queued []Queued) []Queued {
+func (d *draft) enqueue(queued []QueuedEvent) []QueuedEvent {
 	for _, e := range d.events {
 		e.ID = d.ID
 		for _, s := range d.opts.Subscriptions {
 			if slices.Contains(s.Types, e.Type) {
-				queued = append(queued, Queued{Queue: s.Queue, Event: e})
+				queued = append(queued, QueuedEvent{Queue: s.Queue, Event: e})
 			}
 		}
 	}

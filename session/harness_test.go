@@ -63,7 +63,7 @@ func (w *world) create(c session.Change) session.Token {
 	return token
 }
 
-func (w *world) claim(c session.Claim) *session.Visit {
+func (w *world) present(c session.Credentials) *session.Visit {
 	w.Helper()
 	v, err := w.Begin(w.Context(), c)
 	w.check(err)
@@ -72,7 +72,7 @@ func (w *world) claim(c session.Claim) *session.Visit {
 
 func (w *world) begin(tokens ...session.Token) *session.Visit {
 	w.Helper()
-	return w.claim(session.Claim{Tokens: tokens, Via: session.ViaCookie})
+	return w.present(session.Credentials{Tokens: tokens, Via: session.ViaCookie})
 }
 
 // finish commits and ends a request.
@@ -90,7 +90,7 @@ func (w *world) request(token session.Token, c session.Change) session.State {
 
 // live looks without marking access.
 func (w *world) live(token session.Token) bool {
-	v := w.claim(session.Claim{Tokens: []session.Token{token}, Passive: true})
+	v := w.present(session.Credentials{Tokens: []session.Token{token}, Passive: true})
 	defer v.End()
 	return v.State().Valid
 }
@@ -117,7 +117,7 @@ func (w *world) events(id session.ID) []session.Event {
 		var done []session.Settlement
 		for _, d := range deliveries {
 			w.seen = append(w.seen, d.Event)
-			done = append(done, session.Settlement{ID: d.Event.ID, Sequence: d.Event.Sequence, Verdict: session.Delivered})
+			done = append(done, session.Settlement{ID: d.Event.ID, Sequence: d.Event.Sequence, Verdict: session.VerdictDelivered})
 		}
 		w.check(queue.Settle(w.Context(), done))
 	}

@@ -69,11 +69,11 @@ func TestMaxLifetimeEndsASessionInUse(t *testing.T) {
 func TestPassiveRequestsKeepNothingAlive(t *testing.T) {
 	run(t, oneMinute, func(w *world) {
 		token := w.create(session.Change{})
-		poll := session.Claim{Tokens: []session.Token{token}, Passive: true}
-		open := w.claim(poll)
+		poll := session.Credentials{Tokens: []session.Token{token}, Passive: true}
+		open := w.present(poll)
 		defer open.End()
 		time.Sleep(59 * time.Second)
-		w.finish(w.claim(poll), set("a", "1"))
+		w.finish(w.present(poll), set("a", "1"))
 		time.Sleep(2 * time.Second)
 		w.wantEvents(token.ID, "created updated destroyed:idle")
 	})
@@ -143,7 +143,7 @@ func TestASessionIsDestroyedOnce(t *testing.T) {
 			v := w.begin(token)
 			wg.Go(func() { w.finish(v, session.Change{Invalidate: true}) })
 			wg.Go(func() { _ = w.Revoke(w.Context(), token.ID) })
-			wg.Go(func() { _ = w.Shutdown(w.Context()) })
+			wg.Go(func() { _ = w.DestroyAll(w.Context()) })
 		}
 		wg.Wait()
 		time.Sleep(2 * time.Minute)

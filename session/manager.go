@@ -69,7 +69,7 @@ func (m *Manager) Reconfigure(opts Options) error {
 
 // Create makes a session outside any request, with c applied.
 func (m *Manager) Create(ctx context.Context, c Change) (Token, error) {
-	v := &Visit{manager: m, opts: m.options.Load(), claim: Claim{Passive: true}}
+	v := &Visit{manager: m, opts: m.options.Load(), credentials: Credentials{Passive: true}}
 	defer v.End()
 	err := v.create(ctx, "", &c)
 	return v.state.Token, err

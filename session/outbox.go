@@ -48,8 +48,8 @@ type Delivery struct {
 	Event Event
 	// Err is [ErrUnreadable] or nil.
 	Err error
-	// Queued is the event's Time, or when it was last replayed.
-	Queued Time
+	// QueuedAt is the event's Time, or when it was last replayed.
+	QueuedAt Time
 	// Attempts is the value of the last [Settlement], at first zero.
 	Attempts int
 }
@@ -59,12 +59,12 @@ type Verdict uint8
 
 // The verdicts.
 const (
-	// Retry keeps the event first in its session's line.
-	Retry Verdict = iota
-	// Delivered removes it.
-	Delivered
-	// Bury makes it a dead letter.
-	Bury
+	// VerdictRetry keeps the event first in its session's line.
+	VerdictRetry Verdict = iota
+	// VerdictDelivered removes it.
+	VerdictDelivered
+	// VerdictBury makes it a dead letter.
+	VerdictBury
 )
 
 // Settlement ends the claim on an event.
@@ -72,7 +72,7 @@ type Settlement struct {
 	ID       ID
 	Sequence uint64
 	Verdict  Verdict
-	// At and Attempts go with [Retry]: the event is ready again at At.
+	// At and Attempts go with [VerdictRetry]: the event is ready again at At.
 	At       Time
 	Attempts int
 }
@@ -99,6 +99,6 @@ type Pruned struct {
 // QueueStatus is the size of a queue.
 type QueueStatus struct {
 	Pending, Dead int
-	// Oldest is the earliest Queued of a pending event, or zero.
+	// Oldest is the earliest QueuedAt of a pending event, or zero.
 	Oldest Time
 }

@@ -5,8 +5,8 @@ import "time"
 // Record is a session as a store keeps it. One that a store has been given or
 // has returned is shared, and must not be modified.
 type Record struct {
-	ID     ID
-	Secret Hash
+	ID         ID
+	SecretHash Hash
 	// Retired holds the secrets that were replaced most recently.
 	Retired []Retired
 	// Generation grows with each new secret or user. A request that finds it
@@ -42,8 +42,8 @@ type Record struct {
 
 // Retired is a secret that a rotation replaced.
 type Retired struct {
-	Secret Hash
-	At     Time
+	SecretHash Hash
+	At         Time
 }
 
 // Access is the part of a record that requests change just by happening. Each

@@ -19,9 +19,9 @@ func (m *Manager) RevokeAll(ctx context.Context, f Filter) (int, error) {
 	return m.endAll(ctx, ReasonRevoked, f)
 }
 
-// Shutdown ends every session with [ReasonShutdown]. It is for a store that
+// DestroyAll ends every session with [ReasonShutdown]. It is for a store that
 // is about to forget them, so that subscribers still hear of each.
-func (m *Manager) Shutdown(ctx context.Context) error {
+func (m *Manager) DestroyAll(ctx context.Context) error {
 	_, err := m.endAll(ctx, ReasonShutdown, Filter{})
 	return err
 }

@@ -32,7 +32,7 @@ type Store interface {
 	// durably applies the write that fn makes of it. If fn returns nil or an
 	// error, nothing is written. fn runs again if another process got there
 	// first, but a write is never applied twice. A store that gives up on a
-	// write that it will still finish returns [*Unfinished].
+	// write that it will still finish returns [*UnfinishedError].
 	//
 	// Touch may run between fn and the write. The stored Access is then the
 	// merge of both, and a deletion runs fn again.
@@ -66,11 +66,11 @@ type Write struct {
 	// both at once.
 	Successor *Record
 	// Events are appended to the outbox, in order.
-	Events []Queued
+	Events []QueuedEvent
 }
 
-// Queued is an event on its way into one queue.
-type Queued struct {
+// QueuedEvent is an event on its way into one queue.
+type QueuedEvent struct {
 	Queue string
 	Event Event
 }
@@ -87,12 +87,12 @@ type Peeked struct {
 	Err    error
 }
 
-// Unfinished is the error of a write that took too long, and is still under way.
-type Unfinished struct {
+// UnfinishedError is the error of a write that took too long, and is still under way.
+type UnfinishedError struct {
 	Err error
 	// Wait blocks until the write has ended, and returns nil if it applied.
 	Wait func() error
 }
 
-func (u *Unfinished) Error() string { return u.Err.Error() }
-func (u *Unfinished) Unwrap() error { return u.Err }
+func (u *UnfinishedError) Error() string { return u.Err.Error() }
+func (u *UnfinishedError) Unwrap() error { return u.Err }

@@ -50,7 +50,7 @@ func (m *Manager) Import(ctx context.Context, r Record) error {
 func checkImported(r *Record) error {
 	var problem string
 	switch {
-	case r.Secret == Hash{}:
+	case r.SecretHash == Hash{}:
 		problem = "has no secret"
 	case r.Created <= 0 || r.Access.IdleSince <= 0 || r.Access.Ended < 0 || r.Expires < 0 || r.SignedIn < 0:
 		problem = "lacks a time, or has one before 1970"

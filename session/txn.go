@@ -75,7 +75,7 @@ func (m *Manager) transactThen(ctx context.Context, update updater, id ID, fn fu
 		}
 		p.unpin()
 	}
-	if late, ok := errors.AsType[*Unfinished](err); ok {
+	if late, ok := errors.AsType[*UnfinishedError](err); ok {
 		go func() { conclude(late.Wait() == nil, false) }()
 	} else {
 		conclude(err == nil, true)

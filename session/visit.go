@@ -11,8 +11,8 @@ import (
 // must be for an access to be written at once. It allows for a slow flush.
 const nearDeadline = 5 * time.Second
 
-// Claim is what a request presents.
-type Claim struct {
+// Credentials is what a request presents.
+type Credentials struct {
 	// Tokens are tried in order, and the first live one is used.
 	Tokens []Token
 	// Via is how they travelled.
@@ -38,10 +38,10 @@ const (
 // Visit is one request's use of a session, which it may not have yet. It is
 // not safe for concurrent use, and must be ended with [Visit.End].
 type Visit struct {
-	manager *Manager
-	opts    *Options
-	claim   Claim
-	began   Time
+	manager     *Manager
+	opts        *Options
+	credentials Credentials
+	began       Time
 
 	// presence is nil while there is no session. Otherwise record, transient
 	// and accessed are what the request was shown, or has committed.
@@ -73,11 +73,11 @@ type State struct {
 	Superseded bool
 }
 
-// Begin finds the session that claim opens, if any, and marks access. A token
+// Begin finds the session that credentials open, if any, and marks access. A token
 // that is unknown, expired or wrong is no error, and changes nothing.
-func (m *Manager) Begin(ctx context.Context, claim Claim) (*Visit, error) {
-	v := &Visit{manager: m, opts: m.options.Load(), claim: claim, began: m.store.Now()}
-	for _, token := range claim.Tokens {
+func (m *Manager) Begin(ctx context.Context, credentials Credentials) (*Visit, error) {
+	v := &Visit{manager: m, opts: m.options.Load(), credentials: credentials, began: m.store.Now()}
+	for _, token := range credentials.Tokens {
 		err := v.open(ctx, token)
 		if err == nil {
 			v.state = State{Token: token, Valid: true, MaxAge: v.record.Remember}
@@ -101,7 +101,7 @@ func (v *Visit) open(ctx context.Context, token Token) error {
 	if err := v.reportNearDeadline(ctx); err != nil {
 		return err
 	}
-	if v.claim.Rewriting && v.claim.Via == ViaCookie && !v.record.CookieOnly {
+	if v.credentials.Rewriting && v.credentials.Via == ViaCookie && !v.record.CookieOnly {
 		return v.closeURLs(ctx)
 	}
 	return nil
@@ -121,13 +121,13 @@ func (v *Visit) admit(ctx context.Context, p *presence, token Token) error {
 	if err != nil {
 		return err
 	}
-	if hash := token.hash(); !hash.equal(r.Secret) {
+	if hash := token.hash(); !hash.equal(r.SecretHash) {
 		seen := p.look(r, v.opts)
 		v.state.Superseded = v.state.Superseded || seen.over == "" &&
-			slices.ContainsFunc(r.Retired, func(old Retired) bool { return old.recent(seen.now) && old.Secret.equal(hash) })
+			slices.ContainsFunc(r.Retired, func(old Retired) bool { return old.recent(seen.now) && old.SecretHash.equal(hash) })
 		return ErrNotFound
 	}
-	if v.claim.Via == ViaURL && (r.CookieOnly || !v.claim.Rewriting && r.Jar != "") {
+	if v.credentials.Via == ViaURL && (r.CookieOnly || !v.credentials.Rewriting && r.Jar != "") {
 		return ErrNotFound
 	}
 	return v.attach(p, r, true)
@@ -135,7 +135,7 @@ func (v *Visit) admit(ctx context.Context, p *presence, token Token) error {
 
 // attach begins the request on r, whose presence p is pinned.
 func (v *Visit) attach(p *presence, r *Record, returned bool) error {
-	seen := p.enter(r, v.opts, v.claim.Passive, returned)
+	seen := p.enter(r, v.opts, v.credentials.Passive, returned)
 	if seen.over != "" {
 		return ErrNotFound
 	}
@@ -147,7 +147,7 @@ func (v *Visit) attach(p *presence, r *Record, returned bool) error {
 // come into use here, and makes sure that none did.
 func (v *Visit) reportNearDeadline(ctx context.Context) error {
 	m := v.manager
-	if !m.shared || v.claim.Passive {
+	if !m.shared || v.credentials.Passive {
 		return nil
 	}
 	deadline := v.record.Access.idleDeadline(v.record.Timeout)

@@ -47,7 +47,7 @@ var (
 	hookDead      = gauge("hook_dead_letters", "Events that were given up on, and can be replayed.", "app", "hook")
 	hookAge       = gauge("hook_oldest_seconds", "How long the oldest pending event has waited.", "app", "hook")
 	hookDelivered = counter("hook_delivered_total", "Events that this process delivered.", "app", "hook")
-	hookFailed    = counter("hook_failures_total", "Deliveries that failed.", "app", "hook")
+	hookFailures    = counter("hook_failures_total", "Deliveries that failed.", "app", "hook")
 	hookDropped   = counter("hook_dropped_total", "Events dropped past max_pending.", "app", "hook")
 )
 
@@ -87,12 +87,12 @@ func sendApp(out chan<- prometheus.Metric, a AppStats) {
 
 func sendHook(out chan<- prometheus.Metric, h Hook) {
 	var age time.Duration
-	if h.Oldest != 0 {
-		age = max(time.Since(h.Oldest.UTC()), 0)
+	if h.OldestPendingAt != 0 {
+		age = max(time.Since(h.OldestPendingAt.UTC()), 0)
 	}
 	for f, value := range map[figure]float64{
 		hookUp: one(h.State == hooks.Healthy), hookPending: float64(h.Pending), hookDead: float64(h.Dead), hookAge: age.Seconds(),
-		hookDelivered: float64(h.Delivered), hookFailed: float64(h.Failed), hookDropped: float64(h.Dropped),
+		hookDelivered: float64(h.Delivered), hookFailures: float64(h.Failures), hookDropped: float64(h.Dropped),
 	} {
 		send(out, f, value, h.App, h.Name)
 	}

@@ -55,14 +55,14 @@ type retired struct {
 
 func exportOf(app string, r *session.Record) exported {
 	line := exported{
-		Format: exportFormat, App: app, ID: r.ID, SecretHash: hex.EncodeToString(r.Secret[:]),
+		Format: exportFormat, App: app, ID: r.ID, SecretHash: hex.EncodeToString(r.SecretHash[:]),
 		Generation: r.Generation, UserGeneration: r.UserGeneration, Sequence: r.Sequence,
 		User: url.PathEscape(r.User), SignedIn: r.SignedIn, Attributes: r.Attributes, Jar: r.Jar,
 		Created: r.Created, Expires: r.Expires, Ended: r.Access.Ended, IdleSince: r.Access.IdleSince,
 		Timeout: r.Timeout.Milliseconds(), Remember: r.Remember.Milliseconds(), Returned: r.Access.Returned, CookieOnly: r.CookieOnly,
 	}
 	for _, old := range r.Retired {
-		line.Retired = append(line.Retired, retired{hex.EncodeToString(old.Secret[:]), old.At})
+		line.Retired = append(line.Retired, retired{hex.EncodeToString(old.SecretHash[:]), old.At})
 	}
 	return line
 }
@@ -80,7 +80,7 @@ func (e *exported) record() (session.Record, error) {
 		Access: session.Access{Ended: e.Ended, IdleSince: e.IdleSince, Returned: e.Returned},
 	}
 	var err error
-	if r.Secret, err = parseHash(e.SecretHash); err != nil {
+	if r.SecretHash, err = parseHash(e.SecretHash); err != nil {
 		return r, err
 	}
 	for _, old := range e.Retired {
@@ -88,7 +88,7 @@ func (e *exported) record() (session.Record, error) {
 		if err != nil {
 			return r, err
 		}
-		r.Retired = append(r.Retired, session.Retired{Secret: hash, At: old.At})
+		r.Retired = append(r.Retired, session.Retired{SecretHash: hash, At: old.At})
 	}
 	switch r.User, err = url.PathUnescape(e.User); {
 	case err != nil:

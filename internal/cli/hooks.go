@@ -27,7 +27,7 @@ func hookStatusCommand() *cobra.Command {
 				lastError += " (" + ago(h.LastErrorAt) + ")"
 			}
 			rows = append(rows, []string{
-				h.App, h.Name, string(h.State), number(h.Delivered), number(h.Pending), ago(h.Oldest), number(h.Dead), number(h.Dropped), lastError,
+				h.App, h.Name, string(h.State), number(h.Delivered), number(h.Pending), ago(h.OldestPendingAt), number(h.Dead), number(h.Dropped), lastError,
 			})
 		}
 		return report(&c, answer, rows...)

@@ -90,7 +90,7 @@ func (s *Server) farewell(ctx context.Context, timeout time.Duration) {
 	var wg sync.WaitGroup
 	for name, a := range s.apps {
 		wg.Go(func() {
-			if err := errors.Join(a.manager.Shutdown(ctx), a.dispatcher.Drain(ctx)); err != nil {
+			if err := errors.Join(a.manager.DestroyAll(ctx), a.dispatcher.Drain(ctx)); err != nil {
 				s.logger.Warn().Err(err).Str("app", name).Msg("not every event was delivered before the stop")
 			}
 		})

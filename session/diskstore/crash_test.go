@@ -117,7 +117,7 @@ func drain(t *testing.T, q session.Queue) map[session.ID][]session.Event {
 		for _, d := range deliveries {
 			check(t, d.Err)
 			events[d.Event.ID] = append(events[d.Event.ID], d.Event)
-			done = append(done, session.Settlement{ID: d.Event.ID, Sequence: d.Event.Sequence, Verdict: session.Delivered})
+			done = append(done, session.Settlement{ID: d.Event.ID, Sequence: d.Event.Sequence, Verdict: session.VerdictDelivered})
 		}
 		check(t, q.Settle(t.Context(), done))
 	}
@@ -243,7 +243,7 @@ func TestAWriteThatLandsLateIsFollowed(t *testing.T) {
 			tokens[i], err = m.Create(t.Context(), session.Change{Set: map[string]string{"s": "old", "t": "old"}})
 			check(t, err)
 		}
-		stream, err := m.Begin(t.Context(), session.Claim{Tokens: tokens[:1]})
+		stream, err := m.Begin(t.Context(), session.Credentials{Tokens: tokens[:1]})
 		check(t, err)
 		defer stream.End()
 		var closed atomic.Bool
@@ -281,7 +281,7 @@ func TestAReadOfAHungDiskTimesOut(t *testing.T) {
 		synctest.Wait()
 		db.cache.swapOut(forever)
 		stall.Store(true)
-		if _, err := m.Begin(t.Context(), session.Claim{Tokens: []session.Token{token}}); !errors.Is(err, context.DeadlineExceeded) {
+		if _, err := m.Begin(t.Context(), session.Credentials{Tokens: []session.Token{token}}); !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("Begin = %v", err)
 		}
 		stall.Store(false)

@@ -57,7 +57,7 @@ func TestKeyRotation(t *testing.T) {
 		token, err = m.Create(t.Context(), session.Change{User: new(private), Set: map[string]string{private: private}})
 		check(t, err)
 		queue := db.App("default").Queue("hook")
-		check(t, queue.Settle(t.Context(), []session.Settlement{{ID: token.ID, Sequence: 1, Verdict: session.Bury}}))
+		check(t, queue.Settle(t.Context(), []session.Settlement{{ID: token.ID, Sequence: 1, Verdict: session.VerdictBury}}))
 	})
 	if !onDisk(t, dir, private) {
 		t.Fatal("the search for plain text finds none even without a key")
@@ -114,7 +114,7 @@ func TestAnUnreadableRecordIsKeptAndHoldsUpNoOther(t *testing.T) {
 		})
 		time.Sleep(2 * time.Hour)
 		use(t, dir, nil, func(_ *DB, m *session.Manager) {
-			_, begin := m.Begin(t.Context(), session.Claim{Tokens: []session.Token{damaged}})
+			_, begin := m.Begin(t.Context(), session.Credentials{Tokens: []session.Token{damaged}})
 			_, revoke := m.RevokeAll(t.Context(), session.Filter{})
 			for _, err := range []error{begin, m.Sweep(t.Context()), revoke} {
 				if !errors.Is(err, session.ErrUnreadable) || !strings.Contains(err.Error(), "format 2") {

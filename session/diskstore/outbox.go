@@ -77,7 +77,7 @@ type outgoing struct {
 	pending *pending
 }
 
-func (s *store) encodeEvents(events []session.Queued) []outgoing {
+func (s *store) encodeEvents(events []session.QueuedEvent) []outgoing {
 	out := make([]outgoing, len(events))
 	for i, queued := range events {
 		e := &queued.Event

@@ -156,7 +156,7 @@ func (q *queue) claim(limit int) ([]session.Delivery, error) {
 }
 
 func (q *queue) delivery(p *pending) session.Delivery {
-	d := session.Delivery{Queued: p.queued, Attempts: p.attempts}
+	d := session.Delivery{QueuedAt: p.queued, Attempts: p.attempts}
 	d.Event, d.Err = q.db.codec.DecodeEvent(q.store.name, p.ref.id(), p.ref.sequence(), p.event)
 	return d
 }
@@ -225,7 +225,7 @@ func (q *queue) prepare(s session.Settlement) (settling, error) {
 		// A replay has put an older event in front, or Prune has taken this one.
 		work.next = line[0]
 		work.event, err = q.find(settled)
-	case len(line) > 1 && s.Verdict != session.Retry:
+	case len(line) > 1 && s.Verdict != session.VerdictRetry:
 		work.event, work.next = line[0], line[1]
 	default:
 		work.event = line[0]
@@ -237,9 +237,9 @@ func (q *queue) prepare(s session.Settlement) (settling, error) {
 func (q *queue) settle(g *group, s settling, now session.Time) {
 	switch {
 	case s.event == nil:
-	case s.Verdict == session.Delivered:
+	case s.Verdict == session.VerdictDelivered:
 		q.remove(g, s.event)
-	case s.Verdict == session.Bury:
+	case s.Verdict == session.VerdictBury:
 		q.bury(g, s.event, now)
 	default:
 		s.event.attempts = s.Attempts

@@ -27,7 +27,7 @@ func background(t *testing.T, work ...func(context.Context) error) (stop func())
 
 func visit(t testing.TB, m *session.Manager, token session.Token) (session.Session, bool) {
 	t.Helper()
-	v, err := m.Begin(t.Context(), session.Claim{Tokens: []session.Token{token}})
+	v, err := m.Begin(t.Context(), session.Credentials{Tokens: []session.Token{token}})
 	check(t, err)
 	defer v.End()
 	return v.Session()

@@ -74,7 +74,7 @@ func (w *writer) write(ctx context.Context, build func(*group), finish func(comm
 	w.mu.Unlock()
 	err := w.wait(ctx, g)
 	if err != nil && ctx.Err() != nil {
-		return &session.Unfinished{Err: err, Wait: func() error { return w.wait(context.WithoutCancel(ctx), g) }}
+		return &session.UnfinishedError{Err: err, Wait: func() error { return w.wait(context.WithoutCancel(ctx), g) }}
 	}
 	return err
 }

@@ -18,13 +18,13 @@ func TestAMigratingSlotCutsNoScriptShortAndHoldsUpNoOther(t *testing.T) {
 	db := connect(t, Options{URL: redis.URL()})
 	store, queue := db.App("default"), db.App("default").Queue("hook")
 	moving, other := session.ID{0}, session.ID{0xff}
-	write := func(ctx context.Context, id session.ID, value session.Attributes, events ...session.Queued) error {
+	write := func(ctx context.Context, id session.ID, value session.Attributes, events ...session.QueuedEvent) error {
 		return store.Update(ctx, id, func(*session.Record) (*session.Write, error) {
 			return &session.Write{Record: &session.Record{ID: id, Created: 1, Due: 1, Attributes: value}, Events: events}, nil
 		})
 	}
-	event := func(id session.ID, sequence uint64) session.Queued {
-		return session.Queued{Queue: "hook", Event: session.Event{ID: id, Sequence: sequence, Time: 1}}
+	event := func(id session.ID, sequence uint64) session.QueuedEvent {
+		return session.QueuedEvent{Queue: "hook", Event: session.Event{ID: id, Sequence: sequence, Time: 1}}
 	}
 	rig.Check(t, write(ctx, moving, "a=1", event(moving, 1), event(moving, 2)))
 	_, err := queue.Claim(ctx, 10)
@@ -38,7 +38,7 @@ func TestAMigratingSlotCutsNoScriptShortAndHoldsUpNoOther(t *testing.T) {
 		}
 		_, errDue := store.ClaimDue(ctx, store.Now(), 10)
 		rig.Check(t, errors.Join(errDue, db.Ping(ctx), write(ctx, other, "", event(other, 1)),
-			queue.Settle(ctx, []session.Settlement{{ID: moving, Sequence: 1, Verdict: session.Delivered}})))
+			queue.Settle(ctx, []session.Settlement{{ID: moving, Sequence: 1, Verdict: session.VerdictDelivered}})))
 		if got, err := queue.Claim(ctx, 10); err != nil || len(got) != 1 || got[0].Event.ID != other {
 			t.Errorf("meanwhile, Claim = %+v, %v", got, err)
 		}
@@ -65,7 +65,7 @@ func TestARepeatedChangeWaitsForTheReplicasToo(t *testing.T) {
 	replica.Signal(syscall.SIGSTOP)
 	for i, change := range []session.Change{{Set: map[string]string{"a": "2"}}, {Invalidate: true}} {
 		for try := range 2 {
-			v, err := m.Begin(t.Context(), session.Claim{Tokens: tokens[i : i+1]})
+			v, err := m.Begin(t.Context(), session.Credentials{Tokens: tokens[i : i+1]})
 			if err == nil {
 				err = v.Commit(t.Context(), change)
 				v.End()

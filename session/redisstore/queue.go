@@ -135,7 +135,7 @@ func (q *queue) Claim(ctx context.Context, limit int) ([]session.Delivery, error
 func (q *queue) delivery(ref, queued, value string) session.Delivery {
 	var attempts [attemptsSize]byte
 	sealed := []byte(value[copy(attempts[:], value):])
-	d := session.Delivery{Queued: parseTime(queued), Attempts: int(binary.BigEndian.Uint32(attempts[:]))}
+	d := session.Delivery{QueuedAt: parseTime(queued), Attempts: int(binary.BigEndian.Uint32(attempts[:]))}
 	id, sequence := parseRef(ref)
 	d.Event, d.Err = q.db.codec.DecodeEvent(q.store.name, id, sequence, sealed)
 	return d

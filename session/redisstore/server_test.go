@@ -73,7 +73,7 @@ func TestReadingCostsOneCommandAndSharesRoundTrips(t *testing.T) {
 	before := relay.Trips.Load()
 	rig.Check(t, inParallel(readers, func(i int) error {
 		for range each {
-			v, err := m.Begin(t.Context(), session.Claim{Tokens: tokens[i : i+1]})
+			v, err := m.Begin(t.Context(), session.Credentials{Tokens: tokens[i : i+1]})
 			if err != nil || !v.State().Valid {
 				return errors.Join(err, session.ErrNotFound)
 			}
@@ -131,7 +131,7 @@ func TestOutOfMemoryStillEndsSessionsAndKeepsThemAlive(t *testing.T) {
 	if _, err := m.Edit(ctx, kept[0].ID, map[string]string{"more": "data"}, nil); err == nil || db.Ping(ctx) == nil {
 		t.Errorf("Edit = %v, Ping = %v", err, db.Ping(ctx))
 	}
-	v, err := m.Begin(ctx, session.Claim{Tokens: kept[:1]})
+	v, err := m.Begin(ctx, session.Credentials{Tokens: kept[:1]})
 	rig.Check(t, err)
 	v.End()
 	rig.Check(t, errors.Join(m.Flush(ctx), m.Revoke(ctx, kept[1].ID), m.Sweep(ctx), db.beat(ctx)))

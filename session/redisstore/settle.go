@@ -47,12 +47,12 @@ func (q *queue) Settle(ctx context.Context, settlements []session.Settlement) er
 	for i, s := range settlements {
 		moves[i] = move{action: remove, id: s.ID, sequence: s.Sequence, claimed: true, readyAt: now}
 		switch s.Verdict {
-		case session.Retry:
+		case session.VerdictRetry:
 			moves[i].action, moves[i].readyAt, moves[i].attempts = retry, s.At, s.Attempts
-		case session.Bury:
+		case session.VerdictBury:
 			moves[i].action = bury
 			defer q.grown.Store(true)
-		case session.Delivered:
+		case session.VerdictDelivered:
 		}
 	}
 	_, err := q.apply(ctx, moves)

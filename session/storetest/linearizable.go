@@ -64,7 +64,7 @@ func testLinearizable(h *harness) {
 func (h *harness) request(m *session.Manager, token session.Token, change *session.Change, start time.Time) []porcupine.Operation {
 	clock := func() int64 { return int64(time.Since(start)) }
 	read := porcupine.Operation{Input: step{}, Call: clock()}
-	visit, err := m.Begin(h.Context(), session.Claim{Tokens: []session.Token{token}})
+	visit, err := m.Begin(h.Context(), session.Credentials{Tokens: []session.Token{token}})
 	if err != nil {
 		h.Error(err)
 		return nil

@@ -68,7 +68,7 @@ func (m *machine) recentToken() session.Token { return pick(m, m.tokens[max(0, l
 
 func (m *machine) begin() {
 	token := m.recentToken()
-	visit, err := m.manager.Begin(m.Context(), session.Claim{Tokens: []session.Token{token}})
+	visit, err := m.manager.Begin(m.Context(), session.Credentials{Tokens: []session.Token{token}})
 	m.check(err)
 	v := &modelVisit{real: visit}
 	if s := m.sessions[token.ID]; s != nil && s.live(m.now) {
@@ -184,7 +184,7 @@ func (m *machine) compareEvents() {
 			if got[e.ID] = append(got[e.ID], string(e.Type)+string(e.Reason)); e.Sequence != uint64(len(got[e.ID])) {
 				m.Errorf("event %d of a session has sequence %d", len(got[e.ID]), e.Sequence)
 			}
-			done = append(done, session.Settlement{ID: e.ID, Sequence: e.Sequence, Verdict: session.Delivered})
+			done = append(done, session.Settlement{ID: e.ID, Sequence: e.Sequence, Verdict: session.VerdictDelivered})
 		}
 		m.check(m.queue().Settle(m.Context(), done))
 	}

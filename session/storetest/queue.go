@@ -15,8 +15,8 @@ const queueName = "example.com:9000/{events} *"
 
 func (h *harness) queue() session.Queue { return h.store().Queue(queueName) }
 
-func (h *harness) event(id session.ID, sequence uint64) session.Queued {
-	return session.Queued{Queue: queueName, Event: session.Event{
+func (h *harness) event(id session.ID, sequence uint64) session.QueuedEvent {
+	return session.QueuedEvent{Queue: queueName, Event: session.Event{
 		Type: session.EventUpdated, Time: h.store().Now() - 1000, ID: id, Sequence: sequence,
 	}}
 }
@@ -91,7 +91,7 @@ func testQueueOrder(h *harness) {
 		Type: session.EventDestroyed, Time: r.Created, ID: r.ID, Sequence: 255, User: "\xff", Created: 1, Accessed: 2,
 		Reason: session.ReasonIdle, Attributes: "a=1", Added: []string{"a", ""}, Replaced: []string{"b"}, Removed: []string{"c"},
 	}
-	h.write(r.ID, &session.Write{Record: r, Events: []session.Queued{
+	h.write(r.ID, &session.Write{Record: r, Events: []session.QueuedEvent{
 		{Queue: queueName, Event: full}, {Queue: "other", Event: full}, h.event(r.ID, 256),
 	}})
 	select {
@@ -100,15 +100,15 @@ func testQueueOrder(h *harness) {
 		h.Error("Ready did not announce the events")
 	}
 	h.wantQueues(queueName, "other")
-	if got := h.wantClaim(heads{r.ID: 255})[0]; !reflect.DeepEqual(got, session.Delivery{Event: full, Queued: full.Time}) {
+	if got := h.wantClaim(heads{r.ID: 255})[0]; !reflect.DeepEqual(got, session.Delivery{Event: full, QueuedAt: full.Time}) {
 		h.Fatalf("claimed %+v, want %+v", got, full)
 	}
 	second := h.enqueue(1, 0)
 	h.wantClaim(heads{second: 1})
-	h.settle(r.ID, 255, session.Delivered)
+	h.settle(r.ID, 255, session.VerdictDelivered)
 	h.wantClaim(heads{r.ID: 256})
-	h.settle(r.ID, 256, session.Delivered)
-	h.settle(second, 1, session.Delivered)
+	h.settle(r.ID, 256, session.VerdictDelivered)
+	h.settle(second, 1, session.VerdictDelivered)
 	h.wantClaim(heads{})
 	h.wantStatus(0, 0)
 	h.wantQueues("other")
@@ -123,11 +123,11 @@ func testQueueRetry(h *harness) {
 		{ID: quick, Sequence: 1, At: now, Attempts: 3},
 	}))
 	// A new event must not hurry its session along.
-	h.write(slow, &session.Write{Record: &session.Record{ID: slow, Created: now}, Events: []session.Queued{h.event(slow, 3)}})
+	h.write(slow, &session.Write{Record: &session.Record{ID: slow, Created: now}, Events: []session.QueuedEvent{h.event(slow, 3)}})
 	if got := h.wantClaim(heads{quick: 1})[0]; got.Attempts != 3 {
 		h.Errorf("Attempts = %d, want 3", got.Attempts)
 	}
-	h.settle(quick, 1, session.Delivered)
+	h.settle(quick, 1, session.VerdictDelivered)
 	if got := h.wantClaim(heads{quick: 2})[0]; got.Attempts != 0 {
 		h.Errorf("the next event's Attempts = %d, want 0", got.Attempts)
 	}
@@ -150,7 +150,7 @@ func testQueueExactlyOnce(h *harness) {
 				h.Errorf("claimed event %d, want %d", d.Event.Sequence, last[d.Event.ID])
 			}
 			total++
-			done = append(done, session.Settlement{ID: d.Event.ID, Sequence: d.Event.Sequence, Verdict: session.Delivered})
+			done = append(done, session.Settlement{ID: d.Event.ID, Sequence: d.Event.Sequence, Verdict: session.VerdictDelivered})
 		}
 		mu.Unlock()
 		if err == nil && len(done) > 0 {
@@ -175,7 +175,7 @@ func testQueueDeadLetters(h *harness) {
 	old := h.store().Now().Add(-time.Hour)
 	id := h.enqueue(3, old)
 	h.wantClaim(heads{id: 1})
-	h.settle(id, 1, session.Bury)
+	h.settle(id, 1, session.VerdictBury)
 	h.wantClaim(heads{id: 2})
 	h.wantStatus(2, 1)
 
@@ -183,13 +183,13 @@ func testQueueDeadLetters(h *harness) {
 		h.Fatalf("Replay = %d, %v", n, err)
 	}
 	h.wantClaim(heads{})
-	h.settle(id, 2, session.Delivered)
-	if d := h.wantClaim(heads{id: 1})[0]; d.Queued < old.Add(time.Hour) || d.Event.Time != old || d.Attempts != 0 {
+	h.settle(id, 2, session.VerdictDelivered)
+	if d := h.wantClaim(heads{id: 1})[0]; d.QueuedAt < old.Add(time.Hour) || d.Event.Time != old || d.Attempts != 0 {
 		h.Errorf("the replayed event is %+v", d)
 	}
-	h.settle(id, 1, session.Bury)
+	h.settle(id, 1, session.VerdictBury)
 	h.wantClaim(heads{id: 3})
-	h.settle(id, 3, session.Delivered)
+	h.settle(id, 3, session.VerdictDelivered)
 	h.wantQueues(queueName)
 	h.wantPruned(session.QueueLimits{PurgeBefore: old.Add(time.Minute)}, session.Pruned{})
 	h.wantPruned(session.QueueLimits{PurgeBefore: h.store().Now().Add(time.Minute)}, session.Pruned{Purged: 1})
@@ -219,7 +219,7 @@ func testQueuePrunedClaims(h *harness) {
 	h.wantClaim(heads{id: 1})
 	h.wantPruned(session.QueueLimits{Max: 1}, session.Pruned{Dropped: 1})
 	h.wantClaim(heads{})
-	h.settle(id, 1, session.Retry)
+	h.settle(id, 1, session.VerdictRetry)
 	h.wantStatus(1, 0)
 	h.wantClaim(heads{id: 2})
 }
@@ -246,13 +246,13 @@ func testQueueLongLine(h *harness) {
 	id := h.enqueue(events, 0)
 	for sequence := uint64(1); sequence < events; sequence++ {
 		h.wantClaim(heads{id: sequence})
-		h.settle(id, sequence, map[bool]session.Verdict{true: session.Bury, false: session.Delivered}[sequence == 2])
+		h.settle(id, sequence, map[bool]session.Verdict{true: session.VerdictBury, false: session.VerdictDelivered}[sequence == 2])
 	}
 	_, err := h.queue().Replay(h.Context())
 	h.check(err)
 	for _, sequence := range []uint64{2, events} {
 		h.wantClaim(heads{id: sequence})
-		h.settle(id, sequence, session.Delivered)
+		h.settle(id, sequence, session.VerdictDelivered)
 	}
 	h.wantStatus(0, 0)
 }
@@ -270,7 +270,7 @@ func testImportAfterAnEnd(h *harness) {
 	}
 	for sequence := range uint64(2) {
 		h.wantClaim(heads{r.ID: sequence + 1})
-		h.settle(r.ID, sequence+1, session.Delivered)
+		h.settle(r.ID, sequence+1, session.VerdictDelivered)
 	}
 	h.wantStatus(0, 0)
 }

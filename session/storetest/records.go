@@ -14,8 +14,8 @@ import (
 func testRoundTrip(h *harness) {
 	now := h.store().Now()
 	want := &session.Record{
-		ID: session.NewToken().ID, Secret: session.Hash{1, 2, 31: 3},
-		Retired:    []session.Retired{{Secret: session.Hash{4}, At: now - 1}, {Secret: session.Hash{5}, At: now}},
+		ID: session.NewToken().ID, SecretHash: session.Hash{1, 2, 31: 3},
+		Retired:    []session.Retired{{SecretHash: session.Hash{4}, At: now - 1}, {SecretHash: session.Hash{5}, At: now}},
 		Generation: 7, UserGeneration: 6, Sequence: 1 << 40,
 		User: "zo\xeb\x00 {x}", SignedIn: now - 2,
 		Attributes: session.AttributesOf(map[string]string{"\x00\xff": "\r\n\x80", "empty": ""}), Jar: "a\tb\n",
@@ -47,7 +47,7 @@ func testFailedUpdate(h *harness) {
 	r, refusal := h.record(), errors.New("refused")
 	h.put(r)
 	err := h.store().Update(h.Context(), r.ID, func(*session.Record) (*session.Write, error) {
-		return &session.Write{Events: []session.Queued{h.event(r.ID, 1)}}, refusal
+		return &session.Write{Events: []session.QueuedEvent{h.event(r.ID, 1)}}, refusal
 	})
 	if !errors.Is(err, refusal) {
 		h.Fatalf("Update = %v, want the function's error", err)
@@ -70,7 +70,7 @@ func testParallelUpdates(h *harness) {
 				err := h.handle(i).Update(h.Context(), r.ID, func(old *session.Record) (*session.Write, error) {
 					next := *old
 					next.Sequence++
-					return &session.Write{Record: &next, Events: []session.Queued{h.event(r.ID, next.Sequence)}}, nil
+					return &session.Write{Record: &next, Events: []session.QueuedEvent{h.event(r.ID, next.Sequence)}}, nil
 				})
 				if err != nil {
 					h.Error(err)
@@ -96,7 +96,7 @@ func testSuccessor(h *harness) {
 	if _, kept := h.get(old.ID); !errors.Is(err, session.ErrExists) || kept != nil {
 		h.Fatalf("a successor with a taken id: Update = %v, Get = %v", err, kept)
 	}
-	h.write(old.ID, &session.Write{Successor: next, Events: []session.Queued{h.event(old.ID, 2), h.event(next.ID, 1)}})
+	h.write(old.ID, &session.Write{Successor: next, Events: []session.QueuedEvent{h.event(old.ID, 2), h.event(next.ID, 1)}})
 	if _, err := h.get(old.ID); !errors.Is(err, session.ErrNotFound) {
 		h.Errorf("the old record: %v", err)
 	}

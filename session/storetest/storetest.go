@@ -75,7 +75,7 @@ func (h *harness) check(err error) {
 // record returns a minimal record with a random id.
 func (h *harness) record() *session.Record {
 	now := h.store().Now()
-	return &session.Record{ID: session.NewToken().ID, Secret: session.Hash{1}, Created: now, Access: session.Access{IdleSince: now}}
+	return &session.Record{ID: session.NewToken().ID, SecretHash: session.Hash{1}, Created: now, Access: session.Access{IdleSince: now}}
 }
 
 func (h *harness) write(id session.ID, w *session.Write) {

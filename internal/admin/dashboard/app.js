@@ -128,7 +128,7 @@ function showHooks(hooks) {
     ["Last error", "text wide", (hook) => (hook.last_error ? `${hook.last_error}, ${ago(hook.last_error_at)}` : "–")],
     ["Delivered", "number", (hook) => count(hook.delivered)],
     ["Pending", "number", (hook) => count(hook.pending)],
-    ["Oldest", "number", (hook) => (hook.oldest ? ago(hook.oldest) : "–")],
+    ["Oldest", "number", (hook) => (hook.oldest_pending_at ? ago(hook.oldest_pending_at) : "–")],
     ["Dead letters", "number", (hook) => (hook.dead && hook.state !== "removed" ? replayButton(hook) : count(hook.dead))],
   ], hooks);
   const note = $("#hooks-note");

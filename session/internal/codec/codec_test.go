@@ -10,7 +10,7 @@ import (
 )
 
 var sample = &session.Record{
-	ID: session.ID{1}, Secret: session.Hash{2}, Retired: []session.Retired{{At: 3}}, User: "ada", Attributes: "cart=3", Jar: "held",
+	ID: session.ID{1}, SecretHash: session.Hash{2}, Retired: []session.Retired{{At: 3}}, User: "ada", Attributes: "cart=3", Jar: "held",
 }
 
 func newCodec(t testing.TB, keys ...string) *Codec {

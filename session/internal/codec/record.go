@@ -9,10 +9,10 @@ import (
 // EncodeRecord returns r's stored form. Its id is left to the store's key.
 func (c *Codec) EncodeRecord(app string, r *session.Record) []byte {
 	b := plain(128 + len(r.User) + len(r.Attributes) + len(r.Jar))
-	b = append(b, r.Secret[:]...)
+	b = append(b, r.SecretHash[:]...)
 	b = appendNumber(b, len(r.Retired))
 	for _, retired := range r.Retired {
-		b = appendNumber(append(b, retired.Secret[:]...), retired.At)
+		b = appendNumber(append(b, retired.SecretHash[:]...), retired.At)
 	}
 	b = appendNumber(b, r.Generation)
 	b = appendNumber(b, r.UserGeneration)
@@ -39,9 +39,9 @@ func (c *Codec) DecodeRecord(app string, id session.ID, value []byte) (*session.
 		return nil, unreadable(err)
 	}
 	in := reader{rest: body}
-	r := &session.Record{ID: id, Secret: in.hash()}
+	r := &session.Record{ID: id, SecretHash: in.hash()}
 	for n := in.length(); n > 0 && !in.damaged; n-- {
-		r.Retired = append(r.Retired, session.Retired{Secret: in.hash(), At: in.time()})
+		r.Retired = append(r.Retired, session.Retired{SecretHash: in.hash(), At: in.time()})
 	}
 	r.Generation = in.number()
 	r.UserGeneration = in.number()
