@@ -2,6 +2,7 @@ package cookie
 
 import (
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -11,9 +12,9 @@ import (
 type Linker struct {
 	// Param is the path parameter's name. With no Token, links only lose it.
 	Param, Token string
-	// Old are the client's earlier tokens, which must not go elsewhere either.
-	Old []string
-	// Page is the page's public URL.
+	// Old is the token that Token replaces, which must not go elsewhere either.
+	Old string
+	// Page is the page's public URL. It and SameApp are required.
 	Page *url.URL
 	// CookiePath is the session cookie's path. A link to just that gets a slash
 	// before the token, or the browser would leave the cookie at home.
@@ -81,7 +82,7 @@ func needsSlash(head string) bool {
 }
 
 func (l Linker) tokens() []string {
-	return slices.DeleteFunc(append([]string{l.Token}, l.Old...), func(token string) bool { return token == "" })
+	return slices.DeleteFunc([]string{l.Token, l.Old}, func(token string) bool { return token == "" })
 }
 
 // withoutTokens also looks in the query, where a page may name itself: ?back=/a;p=token.
@@ -98,18 +99,22 @@ func (l Linker) withoutTokens(ref string) string {
 	return ref
 }
 
-// without removes ;Param=token from text, with the name in any letter case.
+// paramStart ends a text with ";name=", percent-encoded any number of times.
+var paramStart = regexp.MustCompile(`(?i)(?:;|%(?:25)*3B)([^;=%]*)(?:=|%(?:25)*3D)$`)
+
+// without removes every copy of token from text, each with the ";Param=" in front
+// of it, if any.
 func (l Linker) without(text, token string) string {
-	parts := strings.Split(text, ";")
-	for i, part := range parts[1:] {
-		name, value, _ := strings.Cut(part, "=")
-		if rest, ok := strings.CutPrefix(value, token); ok && strings.EqualFold(name, l.Param) {
-			parts[i+1] = rest
-		} else {
-			parts[i+1] = ";" + part
+	for strings.Contains(text, token) {
+		parts := strings.Split(text, token)
+		for i, part := range parts[:len(parts)-1] {
+			if match := paramStart.FindStringSubmatch(part); match != nil && strings.EqualFold(match[1], l.Param) {
+				parts[i] = strings.TrimSuffix(part, match[0])
+			}
 		}
+		text = strings.Join(parts, "")
 	}
-	return strings.Join(parts, "")
+	return text
 }
 
 // cutBlanks splits off the spaces and control characters that browsers trim.

@@ -19,7 +19,7 @@ import (
 const suffix = ";jsessionid=TOKEN"
 
 var linker = Linker{
-	Param: "jsessionid", Token: "TOKEN", Old: []string{"OLD"},
+	Param: "jsessionid", Token: "TOKEN", Old: "OLD",
 	Page:    &url.URL{Scheme: "http", Host: "shop.test", Path: "/app/dir/page"},
 	SameApp: func(path string) bool { return strings.HasPrefix(path, "/app/") || path == "/" },
 }
@@ -45,6 +45,8 @@ func TestLink(t *testing.T) {
 		"a;jsessionid=X/b;jsessionid=Y?q": "a/b" + suffix + "?q", "..": "../" + suffix, "http://shop.test?q": "http://shop.test/" + suffix + "?q",
 		";jsessionid=X": "./" + suffix, "//evil.test/;jsessionid=OLD?next=/a" + suffix: "//evil.test/?next=/a",
 		"//evil.test/;JSESSIONID=TOKEN": "//evil.test/", "/;jsessionid=OLD/evil.test": "/.//evil.test",
+		"//evil.test/?back=%2Fa%3Bjsessionid%3DTOKEN&b=%253bjsessionid%253dOLD": "//evil.test/?back=%2Fa&b=",
+		"//evil.test/TOKEN?t=OLD#TOTOKENKEN":                                    "//evil.test/?t=#", "/TOKEN/evil.test": "/.//evil.test",
 		"//evil.test/;jsessionid=THEIRS": "//evil.test/;jsessionid=THEIRS", "/;jsessionid=X/evil.test/../app/": "/;jsessionid=X/evil.test/../app/",
 	} {
 		if got := linker.Link(input); got != want {

@@ -8,7 +8,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
@@ -28,24 +27,6 @@ const (
 	connectTimeout = 30 * time.Second
 	maxErrorBytes  = 300
 )
-
-// target is a valid [Hook], ready for use. It never changes.
-type target struct {
-	Hook
-	signer   signer
-	shownURL string
-}
-
-func newTarget(h Hook) (*target, error) {
-	if err := h.Validate(); err != nil {
-		return nil, err
-	}
-	// Validate has tried both.
-	keys, _ := newSigner(h.Secrets)
-	u, _ := url.Parse(h.URL)
-	shown := url.URL{Scheme: u.Scheme, Host: u.Host, Path: u.Path, RawPath: u.RawPath}
-	return &target{Hook: h.withDefaults(), signer: keys, shownURL: shown.String()}, nil
-}
 
 // outcome is how one attempt ended.
 type outcome struct {

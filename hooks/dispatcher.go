@@ -22,11 +22,8 @@ import (
 // ErrUnknownHook means that no hook of that name is configured.
 var ErrUnknownHook = errors.New("no such hook")
 
-const (
-	// surveyInterval is how often to look for queues that no hook names.
-	surveyInterval = time.Minute
-	drainInterval  = 20 * time.Millisecond
-)
+// surveyInterval is how often to look for queues that no hook names.
+const surveyInterval = time.Minute
 
 // Options are a [Dispatcher]'s settings.
 type Options struct {

@@ -7,6 +7,8 @@ import (
 	"time"
 )
 
+const drainInterval = 20 * time.Millisecond
+
 // Drain waits, while [Dispatcher.Run] runs, until no event is pending. It gives
 // up on a hook that is paused, or is down and fails one more probe, and on all
 // when ctx ends. Its error says what is left.

@@ -1,26 +1,14 @@
 package hooks
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"net/url"
 	"slices"
 	"time"
 
 	"coatcheck/session"
 )
 
-const (
-	defaultTimeout     = 15 * time.Second
-	defaultRetryFor    = 72 * time.Hour
-	defaultConcurrency = 16
-
-	maxName        = 255
-	maxConcurrency = 1024
-)
-
-// Hook is one receiver of an app's events.
+// Hook is one receiver of an app's events. It gets them only if the app's
+// [session.Manager] has its [Hook.Subscription].
 type Hook struct {
 	// Name is also the name of the hook's queue, so a backlog follows it to a
 	// new URL. It has 1 to 255 bytes.
@@ -29,7 +17,8 @@ type Hook struct {
 	URL string
 	// Secrets are "whsec_" and a key in base64. Each adds one signature.
 	Secrets []string
-	// Events are the types to send. None means created and destroyed.
+	// Events are the types that [Hook.Subscription] asks for. None means created
+	// and destroyed.
 	Events []session.EventType
 	// Attributes picks the attributes that a destroyed event shows. Nil shows all.
 	Attributes func(name string) bool
@@ -45,37 +34,6 @@ type Hook struct {
 	MaxPending int
 }
 
-// Validate reports what is wrong with h. Its errors quote no secret and no URL.
-func (h Hook) Validate() error {
-	if h.Name == "" || len(h.Name) > maxName {
-		return fmt.Errorf("the name must have 1 to %d bytes", maxName)
-	}
-	if u, err := url.Parse(h.URL); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" {
-		return errors.New("the URL must be http:// or https:// and a host")
-	}
-	if _, err := newSigner(h.Secrets); err != nil {
-		return err
-	}
-	for _, t := range h.Events {
-		switch t {
-		case session.EventCreated, session.EventDestroyed, session.EventRotated, session.EventUpdated:
-		default:
-			return fmt.Errorf("%q is not a type of event", t)
-		}
-	}
-	switch {
-	case h.Timeout < 0:
-		return errors.New("the timeout must not be negative")
-	case h.RetryFor < 0:
-		return errors.New("the time to retry for must not be negative")
-	case h.Concurrency < 0 || h.Concurrency > maxConcurrency:
-		return fmt.Errorf("the concurrency must be from 0 to %d", maxConcurrency)
-	case h.MaxPending < 0:
-		return errors.New("the limit on pending events must not be negative")
-	}
-	return nil
-}
-
 // Subscription is what a [session.Manager] needs to fill the hook's queue.
 func (h Hook) Subscription() session.Subscription {
 	types := slices.Compact(slices.Sorted(slices.Values(h.Events)))
@@ -83,11 +41,4 @@ func (h Hook) Subscription() session.Subscription {
 		types = []session.EventType{session.EventCreated, session.EventDestroyed}
 	}
 	return session.Subscription{Queue: h.Name, Types: types}
-}
-
-func (h Hook) withDefaults() Hook {
-	h.Timeout = cmp.Or(h.Timeout, defaultTimeout)
-	h.RetryFor = cmp.Or(h.RetryFor, defaultRetryFor)
-	h.Concurrency = cmp.Or(h.Concurrency, defaultConcurrency)
-	return h
 }

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"net/http/httputil"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -24,11 +25,8 @@ type app struct {
 }
 
 func newApp(options App, errorLog *limitedLog) (*app, error) {
-	if options.Manager == nil {
-		return nil, errors.New("no Manager")
-	}
 	a := &app{App: options.withDefaults()}
-	if err := a.Cookie.Validate(); err != nil {
+	if err := a.validate(); err != nil {
 		return nil, err
 	}
 	var err error
@@ -81,6 +79,23 @@ func (a App) withDefaults() App {
 	own, hold := a.Cookie.Name, a.Jar.Hold
 	a.Jar.Hold = func(name string) bool { return strings.EqualFold(name, own) || hold != nil && hold(name) }
 	return a
+}
+
+// paramName is what can go into a link and a page as it is.
+var paramName = regexp.MustCompile(`^[A-Za-z0-9._-]+$`)
+
+func (a App) validate() error {
+	switch {
+	case a.Manager == nil:
+		return errors.New("no Manager")
+	case a.Create > SessionsOff || slices.ContainsFunc(a.Routes, func(r Route) bool { return r.Session > SessionsOff }):
+		return errors.New("unknown Mode")
+	case a.URL > URLRewrite:
+		return errors.New("unknown URLMode")
+	case !paramName.MatchString(a.URLParam):
+		return fmt.Errorf("%q cannot be a path parameter's name", a.URLParam)
+	}
+	return a.Cookie.Validate()
 }
 
 // meet notes the other apps' cookies and parameters, which a browser may send here too.

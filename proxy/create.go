@@ -12,8 +12,8 @@ import (
 // or would overwrite one that the browser has but did not send.
 func (x *exchange) deservesSession() bool {
 	r, a := x.in, x.app
-	return r.Method != http.MethodOptions && a.Cookie.Covers(rawPathOf(r.URL)) && !isSubresource(r) && !x.cookieWithheld() &&
-		(a.Crawlers == nil || !a.Crawlers.MatchString(r.UserAgent()))
+	return r.Method != http.MethodOptions && a.Cookie.Covers(rawPathOf(r.URL)) && !isSubresource(r) && !isWebhook(r) &&
+		!x.cookieWithheld() && (a.Crawlers == nil || !a.Crawlers.MatchString(r.UserAgent()))
 }
 
 // cookieWithheld reports whether SameSite would keep the browser from sending

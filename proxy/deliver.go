@@ -22,10 +22,7 @@ func (x *exchange) deliver(h http.Header, linked bool) {
 	state := x.visit.State()
 	switch told := x.writeToken(h, state); {
 	case told || linked:
-		h.Set("Cache-Control", "private, no-store")
-		// CDNs obey these over Cache-Control.
-		h.Del("Cdn-Cache-Control")
-		h.Del("Surrogate-Control")
+		setCaching(h, "private, no-store")
 	case x.shown.Valid:
 		keepPrivate(h)
 	}
@@ -69,7 +66,14 @@ func keepPrivate(h http.Header) {
 			}
 		}
 	}
+	setCaching(h, value)
+}
+
+// setCaching also removes the headers that CDNs obey over Cache-Control.
+func setCaching(h http.Header, value string) {
 	h["Cache-Control"] = []string{value}
+	delete(h, "Cdn-Cache-Control")
+	delete(h, "Surrogate-Control")
 }
 
 func addVary(h http.Header, name string) {

@@ -36,7 +36,7 @@ func Example() {
 
 	front := httptest.NewServer(must(proxy.New(proxy.Options{Apps: []proxy.App{{
 		Manager:  manager,
-		Upstream: proxy.Upstream{URL: must(url.Parse(backend.URL))},
+		Upstream: proxy.Upstream{URL: must(url.Parse(backend.URL)), ResponseTimeout: time.Minute, IdleConnTimeout: 4 * time.Second},
 	}}})))
 	browser := &http.Client{Jar: must(cookiejar.New(nil))}
 	for range 3 {

@@ -3,10 +3,10 @@ package proxy
 import (
 	"context"
 	"net/http"
+	"strings"
 	"sync"
 	"time"
 
-	"coatcheck/cookie"
 	"coatcheck/session"
 )
 
@@ -16,9 +16,9 @@ type exchange struct {
 	handler  *Handler
 	settings *settings
 	in       *http.Request
-	out      responseWriter
+	writer   responseWriter
 	start    time.Time
-	id       string
+	logID    string
 
 	origin origin
 	app    *app
@@ -36,16 +36,14 @@ type exchange struct {
 	visit    *session.Visit
 	shown    session.State
 	shownJar string
-	// stored is what became of the response's held cookies.
-	stored cookie.Stored
 
 	upload    *upload
 	websocket bool
 	attempt   attempt
 
-	// backend ends the request to the backend, through cancel.
-	backend context.Context
-	cancel  context.CancelCauseFunc
+	// backendCtx ends the request to the backend, through cancel.
+	backendCtx context.Context
+	cancel     context.CancelCauseFunc
 	// unwatchClient and unwatchShutdown undo a [context.AfterFunc].
 	unwatchClient, unwatchShutdown func() bool
 
@@ -60,7 +58,7 @@ type exchange struct {
 
 func newExchange(h *Handler, w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{handler: h, settings: h.settings.Load(), in: r, start: time.Now(), path: rawPathOf(r.URL), query: r.URL.RawQuery}
-	x.out.ResponseWriter, x.mayHalfClose = w, r.Close
+	x.writer.ResponseWriter, x.mayHalfClose = w, r.Close
 	x.origin = originOf(r, x.settings.trusted)
 	if r.ContentLength != 0 && r.Body != nil {
 		x.upload = &upload{x: x, body: r.Body}
@@ -71,25 +69,27 @@ func newExchange(h *Handler, w http.ResponseWriter, r *http.Request) *exchange {
 // prepare picks the app and route, and begins the session.
 func (x *exchange) prepare() error {
 	r := x.in
-	if headerBytes(r) > MaxHeaderBytes {
+	switch {
+	case headerBytes(r) > MaxHeaderBytes:
 		return errHeadersTooLarge
-	}
-	if r.Method == http.MethodConnect || r.URL.Opaque != "" {
+	case r.Method == http.MethodConnect || r.URL.Opaque != "":
 		return errNotAPath
+	case strings.ContainsFunc(upgradeTo(r.Header), func(c rune) bool { return c < ' ' || c > '~' }):
+		return errBadUpgrade // ReverseProxy would refuse it, as if the backend had failed
 	}
 	a, cleaned, err := x.settings.findApp(r.Host, x.path)
 	if err != nil {
 		return err
 	}
 	x.app, x.route = a, a.findRoute(r.Method, cleaned)
-	claim := x.takeClaim()
+	credentials := x.takeCredentials()
 	if a.csrf != nil && !x.exemptFromCSRF() && a.csrf.Check(r) != nil {
 		return errCrossOrigin
 	}
 	if x.route.Session == SessionsOff {
 		return nil
 	}
-	return x.beginSession(claim)
+	return x.beginSession(credentials)
 }
 
 // exemptFromCSRF needs the path to match as it was sent too. PHP, for one, runs
@@ -98,11 +98,11 @@ func (x *exchange) exemptFromCSRF() bool {
 	return x.route.NoCSRF && x.route.matchesPath(literalPath(x.path))
 }
 
-func (x *exchange) beginSession(claim session.Credentials) (err error) {
+func (x *exchange) beginSession(credentials session.Credentials) (err error) {
 	// The store's own timeout bounds this, and a client that has only closed its
 	// sending side is still waiting.
 	ctx := (*detached)(x)
-	if x.visit, err = x.app.Manager.Begin(ctx, claim); err != nil {
+	if x.visit, err = x.app.Manager.Begin(ctx, credentials); err != nil {
 		return sessionFailure(err)
 	}
 	if !x.visit.State().Valid && x.route.Session == CreateAlways && x.deservesSession() {
@@ -116,13 +116,13 @@ func (x *exchange) beginSession(claim session.Credentials) (err error) {
 
 // forward hands the request to ReverseProxy.
 func (x *exchange) forward() {
-	x.backend, x.cancel = context.WithCancelCause((*detached)(x))
+	x.backendCtx, x.cancel = context.WithCancelCause((*detached)(x))
 	x.watchClientLater()
 	if x.upload != nil {
 		// HTTP/2 is always full duplex, and says that this is unsupported.
-		_ = http.NewResponseController(x.out.ResponseWriter).EnableFullDuplex()
+		_ = http.NewResponseController(x.writer.ResponseWriter).EnableFullDuplex()
 	}
-	x.app.proxy.ServeHTTP(&x.out, x.in.WithContext(x.backend))
+	x.app.proxy.ServeHTTP(&x.writer, x.in.WithContext(x.backendCtx))
 }
 
 // finish ends the access and lets go of everything.
@@ -132,7 +132,7 @@ func (x *exchange) finish() {
 		x.cancel(nil)
 	}
 	x.upload.giveUp()
-	x.out.flushIfShort()
+	x.writer.flushIfShort()
 	if x.settings.observe != nil {
 		defer x.settings.observe(x.observation())
 	}

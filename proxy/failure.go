@@ -31,6 +31,7 @@ var (
 	errNoApp           = &failure{status: http.StatusNotFound, text: "Nothing is served at this address."}
 	errAmbiguousPath   = &failure{status: http.StatusBadRequest, text: "The path is ambiguous."}
 	errNotAPath        = &failure{status: http.StatusBadRequest, text: "The request does not name a path."}
+	errBadUpgrade      = &failure{status: http.StatusBadRequest, text: "The Upgrade header does not name a protocol."}
 	errBrokenBody      = &failure{status: http.StatusBadRequest, text: "The request's body could not be read."}
 	errSlowBody        = &failure{status: http.StatusRequestTimeout, text: "The request's body stopped arriving."}
 	errCrossOrigin     = &failure{status: http.StatusForbidden, text: "Cross-origin requests are not allowed."}
@@ -58,7 +59,8 @@ func sessionFailure(err error) *failure {
 	return f
 }
 
-// explain is the one place where errors become statuses.
+// explain returns the failure that err is, or else blames the client or the
+// backend for an error of ReverseProxy's.
 func (x *exchange) explain(err error) *failure {
 	if f, ok := errors.AsType[*failure](err); ok {
 		return f
@@ -78,14 +80,13 @@ func (x *exchange) explain(err error) *failure {
 // fail answers with an error page. A session that this request made or ended
 // is still reported to the client.
 func (x *exchange) fail(err error) {
-	if x.out.status != 0 {
+	if x.writer.status != 0 {
 		return // a WebSocket broke after its handshake
 	}
 	f := x.explain(err)
 	x.logFailure(f)
 
-	h := x.out.Header()
-	clear(h)
+	h := x.writer.Header()
 	h.Set("Content-Type", "text/plain; charset=utf-8")
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Cache-Control", "no-store")
@@ -95,9 +96,9 @@ func (x *exchange) fail(err error) {
 	}
 	x.deliver(h, false)
 	x.upload.closeAfter(h)
-	x.out.WriteHeader(f.status)
+	x.writer.WriteHeader(f.status)
 	//nolint:gosec // served as plain text, with nosniff
-	_, _ = fmt.Fprintf(&x.out, "%d %s\n\n%s\nRequest id: %s\n", f.status, http.StatusText(f.status), f.text, x.requestID())
+	_, _ = fmt.Fprintf(&x.writer, "%d %s\n\n%s\nRequest id: %s\n", f.status, http.StatusText(f.status), f.text, x.requestID())
 }
 
 func (x *exchange) logFailure(f *failure) {

@@ -269,10 +269,27 @@ func TestAnUploadThatStallsTimesOut(t *testing.T) {
 }
 
 func TestANewTokenArrivesThoughTheBodyNeverDoes(t *testing.T) {
-	s := newSite(t, canned(t, "HTTP/1.1 200 OK\nX-Session-Set-User: ada\nContent-Length: 10\n\n"))
-	if res, err := rig.Try(t.Context(), http.MethodGet, s.URL, ""); err == nil || res.Token() == "" {
-		t.Errorf("got %+v, %v", res, err)
+	for _, framing := range []string{"Content-Length: 10\n\n", "Transfer-Encoding: chunked\n\n", "Transfer-Encoding: chunked\n\nbroken\n"} {
+		s := newSite(t, canned(t, "HTTP/1.1 200 OK\nX-Session-Set-User: ada\n"+framing))
+		for range 10 {
+			if res, err := rig.Try(t.Context(), http.MethodGet, s.URL, ""); err == nil || res.Token() == "" {
+				t.Fatalf("with %q: got %+v, %v", framing, res, err)
+			}
+		}
 	}
+}
+
+func TestAnUpgradeThatIsNotTextIsTheClientsFault(t *testing.T) {
+	s := newSite(t)
+	s.wantStatus(s.raw("GET / HTTP/1.1\nHost: h\nConnection: upgrade\nUpgrade: \u00e9\n\n"), http.StatusBadRequest)
+	s.wantStatus(s.raw("GET / HTTP/1.1\nHost: h\nUpgrade: \u00e9\n\n"), http.StatusOK)
+}
+
+func TestAnErrorPageKeepsTheHeadersOfOuterHandlers(t *testing.T) {
+	s, w := newSite(t, canned(t, "not HTTP\n\n")), httptest.NewRecorder()
+	w.Header().Set("Strict-Transport-Security", "max-age=60")
+	s.handler.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/", nil))
+	s.want(w.Header(), "Strict-Transport-Security", "max-age=60", "X-Content-Type-Options", "nosniff")
 }
 
 func TestAResponsesHeadersHaveALimit(t *testing.T) {

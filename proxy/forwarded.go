@@ -46,8 +46,8 @@ func (o *origin) scheme() string {
 	return "http"
 }
 
-// forward tells the backend.
-func (o *origin) forward(h *headerSetter, in *http.Request) {
+// setHeaders tells the backend.
+func (o *origin) setHeaders(h *headerSetter, in *http.Request) {
 	if o.chain == "" {
 		h.set("X-Forwarded-For", o.peer)
 	} else {

@@ -32,32 +32,6 @@ func hasType(h http.Header, mediaType string) bool {
 	return strings.EqualFold(strings.TrimSpace(actual), mediaType)
 }
 
-// isSubresource reports whether a page asked for r to dress itself. Browsers
-// send Sec-Fetch-Dest only to HTTPS and localhost; elsewhere Accept gives away
-// images and styles.
-func isSubresource(r *http.Request) bool {
-	switch first(r.Header, "Sec-Fetch-Dest") {
-	case "image", "script", "style", "font", "audio", "video", "track", "manifest":
-		return true
-	case "":
-		accept := first(r.Header, "Accept")
-		return strings.HasPrefix(accept, "image/") || strings.HasPrefix(accept, "text/css")
-	}
-	return false
-}
-
-// isNavigation reports whether r loads a whole page, by the same two signs.
-func isNavigation(r *http.Request) bool {
-	dest := first(r.Header, "Sec-Fetch-Dest")
-	return dest == "document" || dest == "" && acceptsHTML(r) && first(r.Header, "Upgrade-Insecure-Requests") == "1"
-}
-
-func acceptsHTML(r *http.Request) bool {
-	return strings.Contains(first(r.Header, "Accept"), "text/html")
-}
-
-func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
-
 // headerBytes returns the size of r's head in HTTP/1.1.
 func headerBytes(r *http.Request) int {
 	n := len(r.Method) + len(r.RequestURI) + len(r.Host) + len("  HTTP/1.1\r\nHost: \r\n\r\n")
@@ -67,4 +41,16 @@ func headerBytes(r *http.Request) int {
 		}
 	}
 	return n
+}
+
+// headerSetter sets several headers, by canonical name, with one allocation.
+type headerSetter struct {
+	header http.Header
+	values []string
+}
+
+func (h *headerSetter) set(name, value string) {
+	h.values = append(h.values, value)
+	n := len(h.values)
+	h.header[name] = h.values[n-1 : n : n]
 }

@@ -21,11 +21,11 @@ func (p *protocol) takeInstructions(h http.Header) (session.Change, error) {
 		return session.Change{}, nil
 	}
 	var c session.Change
-	var failure error
+	var firstErr error
 	take := func(name string, parse func(*session.Change, string) error) {
 		for _, line := range h[name] {
-			if err := parse(&c, line); err != nil && failure == nil {
-				failure = fmt.Errorf("%s: %w", name, err)
+			if err := parse(&c, line); err != nil && firstErr == nil {
+				firstErr = fmt.Errorf("%s: %w", name, err)
 			}
 		}
 		delete(h, name)
@@ -35,8 +35,8 @@ func (p *protocol) takeInstructions(h http.Header) (session.Change, error) {
 	take(p.add, parseAdd)
 	take(p.setUser, parseUser)
 	take(p.control, parseControl)
-	if failure != nil {
-		return session.Change{Invalidate: c.Invalidate}, failure
+	if firstErr != nil {
+		return session.Change{Invalidate: c.Invalidate}, firstErr
 	}
 	return c, nil
 }
@@ -128,13 +128,13 @@ func parseUser(c *session.Change, line string) error {
 }
 
 // parseControl reads on after an error, to find an invalidation.
-func parseControl(c *session.Change, line string) (failure error) {
+func parseControl(c *session.Change, line string) (firstErr error) {
 	for directive := range strings.SplitSeq(line, ",") {
-		if err := parseDirective(c, strings.ToLower(strings.Trim(directive, " \t"))); failure == nil {
-			failure = err
+		if err := parseDirective(c, strings.ToLower(strings.Trim(directive, " \t"))); firstErr == nil {
+			firstErr = err
 		}
 	}
-	return failure
+	return firstErr
 }
 
 func parseDirective(c *session.Change, directive string) error {

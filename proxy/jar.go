@@ -25,19 +25,30 @@ func (x *exchange) jarRequest() cookie.Request {
 	return cookie.Request{Host: x.origin.host, Path: x.path, Now: time.Now()}
 }
 
-func (x *exchange) store(jar string, held []string) cookie.Stored {
+// jarWith returns what jar would be after the given Set-Cookie lines.
+func (x *exchange) jarWith(jar string, held []string) cookie.Stored {
 	return x.app.Jar.Store(cookie.Jar(jar), held, x.jarRequest())
 }
 
-// jarEdit returns the edit that keeps held, for a [session.Change].
-func (x *exchange) jarEdit(held []string, logout bool) func(string) (string, bool) {
+// jarEdit returns the edit that keeps held, for a [session.Change]. It may run
+// several times, and leaves the outcome of the last in stored.
+func (x *exchange) jarEdit(held []string, logout bool, stored *cookie.Stored) func(string) (string, bool) {
 	if logout {
 		// A cookie that is only repeated must not carry the old login over into a new session.
-		held = slices.DeleteFunc(slices.Clone(held), func(line string) bool { return !x.store(x.shownJar, []string{line}).Renewed })
+		held = slices.DeleteFunc(slices.Clone(held), func(line string) bool { return !x.jarWith(x.shownJar, []string{line}).Renewed })
 	}
 	return func(jar string) (string, bool) {
-		x.stored = x.store(jar, held)
-		return string(x.stored.Jar), x.stored.Renewed
+		*stored = x.jarWith(jar, held)
+		return string(stored.Jar), stored.Renewed
+	}
+}
+
+func (x *exchange) warnOfLostCookies(stored *cookie.Stored) {
+	for _, name := range stored.Refused {
+		x.warn("the jar is full, so a cookie was not kept", name)
+	}
+	for _, name := range stored.Foreign {
+		x.warn("a cookie was not kept, as its Domain does not cover the request's host", name)
 	}
 }
 
@@ -63,7 +74,7 @@ func (x *exchange) dropHeldIDs() {
 func (x *exchange) scrub(location string, held []string) string {
 	location = cookie.Jar(x.shownJar).Scrub(location)
 	if len(held) > 0 {
-		location = x.store("", held).Jar.Scrub(location)
+		location = x.jarWith("", held).Jar.Scrub(location)
 	}
 	return location
 }

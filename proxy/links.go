@@ -34,7 +34,7 @@ func (x *exchange) linker(withToken bool) cookie.Linker {
 		return a == x.app
 	}}
 	if x.shown.Valid {
-		l.Old = []string{x.shown.Token.Reveal()}
+		l.Old = x.shown.Token.Reveal()
 	}
 	if state := x.visit.State(); withToken && state.Valid {
 		l.Token = state.Token.Reveal()

@@ -80,6 +80,7 @@ func TestRedirectsKeepTheCurrentTokenWithinTheApp(t *testing.T) {
 		for location, want := range map[string]string{
 			"http://h/a#b": "http://h/a" + suffix + "#b", "/a;jsessionid=dead": "/a" + suffix, "/other/": "/other/",
 			"https://h/a": "https://h/a", "//foreign.example/" + suffix: "//foreign.example/",
+			"//foreign.example/?back=%2Fa%3Bjsessionid%3D" + token: "//foreign.example/?back=%2Fa",
 		} {
 			s.want(redirect(location).Header, "Location", want)
 		}

@@ -1,70 +1,76 @@
 package proxy
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"regexp"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/rs/zerolog"
 )
 
-// Within each window, a topic gets linesPerTopic lines. Topics past maxTopics
-// share one allowance.
-const (
-	logWindow     = 10 * time.Second
-	linesPerTopic = 5
-	maxTopics     = 64
-)
-
-// limitedLog keeps a fault that every request meets from flooding the log, and
-// from drowning out other faults.
-type limitedLog struct {
-	logger zerolog.Logger
-
-	mu    sync.Mutex
-	since time.Time
-	lines map[string]int
-	// suppressed is reported with the next line that gets through.
-	suppressed int
+// requestID is made on first use. It only links a page to a log line.
+func (x *exchange) requestID() string {
+	if x.logID == "" {
+		x.logID = fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // not a secret
+	}
+	return x.logID
 }
 
-func newLimitedLog(logger zerolog.Logger) *limitedLog {
-	return &limitedLog{logger: logger, lines: map[string]int{}}
-}
-
-// event returns nil, which zerolog takes for a disabled line, if the topic has
-// used up its lines. Numbers, such as ports, do not make a topic a new one.
-func (l *limitedLog) event(level zerolog.Level, topic string) *zerolog.Event {
-	e := l.logger.WithLevel(level)
+// log starts a line about this request, unless there have been too many on the topic.
+func (x *exchange) log(level zerolog.Level, topic string) *zerolog.Event {
+	e := x.settings.log.event(level, topic)
 	if e == nil {
 		return nil
 	}
-	topic = strings.Map(func(r rune) rune {
-		if '0' <= r && r <= '9' {
-			return -1
-		}
-		return r
-	}, topic)
+	if x.app != nil {
+		e.Str("app", x.app.Name)
+	}
+	if x.shown.Valid {
+		e.Stringer("session", x.shown.Token.ID)
+	}
+	return e.Str("request_id", x.requestID()).Str("method", fmt.Sprintf("%.32s", x.in.Method)).Str("path", loggable(x.path))
+}
 
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if time.Since(l.since) >= logWindow {
-		l.since = time.Now()
-		clear(l.lines)
+// warn logs a fault of the backend's that the request survives.
+func (x *exchange) warn(message, name string) {
+	name = fmt.Sprintf("%.128s", name)
+	x.log(zerolog.WarnLevel, message+name).Str("name", name).Msg(message)
+}
+
+// maxLogged bounds a path in a log.
+const maxLogged = 1024
+
+// loggable returns a URL or a path without its query, its parameters and
+// anything else that may open a session.
+func loggable(ref string) string {
+	if end := strings.IndexAny(ref, "?#"); end >= 0 {
+		ref = ref[:end]
 	}
-	if l.lines[topic] == 0 && len(l.lines) >= maxTopics {
-		topic = ""
+	ref = maskTokens(withoutParams(ref))
+	return ref[:min(len(ref), maxLogged)]
+}
+
+// maskTokens replaces every run of hex digits that is as long as a token.
+func maskTokens(s string) string {
+	const tokenLength = 64
+	var masked strings.Builder
+	done, run := 0, 0
+	for i := 0; i <= len(s); i++ {
+		if i < len(s) && ('0' <= s[i] && s[i] <= '9' || 'a' <= s[i]|0x20 && s[i]|0x20 <= 'f') {
+			run++
+			continue
+		}
+		if run >= tokenLength {
+			masked.WriteString(s[done:i-run] + "[masked]")
+			done = i
+		}
+		run = 0
 	}
-	if l.lines[topic]++; l.lines[topic] > linesPerTopic {
-		l.suppressed++
-		return nil
+	if done == 0 {
+		return s
 	}
-	if l.suppressed > 0 {
-		e.Int("suppressed", l.suppressed)
-		l.suppressed = 0
-	}
-	return e
+	return masked.String() + s[done:]
 }
 
 // bodyErrorLog takes ReverseProxy's own messages, which are about bodies that

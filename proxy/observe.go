@@ -1,20 +1,31 @@
 package proxy
 
 import (
-	"fmt"
-	"math/rand/v2"
-	"strings"
 	"time"
 
-	"github.com/rs/zerolog"
+	"coatcheck/session"
 )
 
-// requestID is made on first use. It only links a page to a log line.
-func (x *exchange) requestID() string {
-	if x.id == "" {
-		x.id = fmt.Sprintf("%016x", rand.Uint64()) //nolint:gosec // not a secret
-	}
-	return x.id
+// Observation describes a request that has ended. It holds no token.
+type Observation struct {
+	// RequestID also stands in the error page and the log line of a failure.
+	RequestID string
+	// App is empty if no app matched.
+	App string
+	// Client is the peer's address, or the one that trusted proxies report.
+	Client       string
+	Method, Host string
+	// Path and Referer lack what may be a secret: the query, path parameters and
+	// long runs of hex digits. They are cut at 1024 bytes.
+	Path, Referer string
+	UserAgent     string
+	// Session is zero if the request had none.
+	Session session.ID
+	User    string
+	// Status is 499 if the client left before there was a response.
+	Status   int
+	Bytes    int64
+	Duration time.Duration
 }
 
 func (x *exchange) observation() Observation {
@@ -27,8 +38,8 @@ func (x *exchange) observation() Observation {
 		Path:      loggable(x.path),
 		Referer:   loggable(first(r.Header, "Referer")),
 		UserAgent: first(r.Header, "User-Agent"),
-		Status:    x.out.status,
-		Bytes:     x.out.written,
+		Status:    x.writer.status,
+		Bytes:     x.writer.written,
 		Duration:  time.Since(x.start),
 	}
 	if x.app != nil {
@@ -41,60 +52,4 @@ func (x *exchange) observation() Observation {
 		}
 	}
 	return o
-}
-
-// log starts a line about this request, unless there have been too many on the topic.
-func (x *exchange) log(level zerolog.Level, topic string) *zerolog.Event {
-	e := x.settings.log.event(level, topic)
-	if e == nil {
-		return nil
-	}
-	if x.app != nil {
-		e.Str("app", x.app.Name)
-	}
-	if x.shown.Valid {
-		e.Stringer("session", x.shown.Token.ID)
-	}
-	return e.Str("request_id", x.requestID()).Str("method", fmt.Sprintf("%.32s", x.in.Method)).Str("path", loggable(x.path))
-}
-
-// warn logs a fault of the backend's that the request survives.
-func (x *exchange) warn(message, name string) {
-	name = fmt.Sprintf("%.128s", name)
-	x.log(zerolog.WarnLevel, message+name).Str("name", name).Msg(message)
-}
-
-// maxLogged bounds a path in a log.
-const maxLogged = 1024
-
-// loggable returns a URL or a path without its query, its parameters and
-// anything else that may open a session.
-func loggable(ref string) string {
-	if end := strings.IndexAny(ref, "?#"); end >= 0 {
-		ref = ref[:end]
-	}
-	ref = maskTokens(withoutParams(ref))
-	return ref[:min(len(ref), maxLogged)]
-}
-
-// maskTokens replaces every run of hex digits that is as long as a token.
-func maskTokens(s string) string {
-	const tokenLength = 64
-	var masked strings.Builder
-	done, run := 0, 0
-	for i := 0; i <= len(s); i++ {
-		if i < len(s) && ('0' <= s[i] && s[i] <= '9' || 'a' <= s[i]|0x20 && s[i]|0x20 <= 'f') {
-			run++
-			continue
-		}
-		if run >= tokenLength {
-			masked.WriteString(s[done:i-run] + "[masked]")
-			done = i
-		}
-		run = 0
-	}
-	if done == 0 {
-		return s
-	}
-	return masked.String() + s[done:]
 }

@@ -40,7 +40,7 @@ type App struct {
 	Upstream Upstream
 
 	// Create says when a session is made for a client that has none. The
-	// default is [CreateAlways].
+	// default is [CreateAlways]. With [SessionsOff], only Routes have sessions.
 	Create Mode
 	// Crawlers matches the user agents that get a session only on a write.
 	Crawlers *regexp.Regexp
@@ -51,7 +51,7 @@ type App struct {
 	// the app's.
 	Cookie cookie.Spec
 	// URL says whether a token may travel in URLs, as the path parameter
-	// URLParam, by default "jsessionid".
+	// URLParam: letters, digits, "-", "_" or ".", by default "jsessionid".
 	URL      URLMode
 	URLParam string
 	// TokenHeader, if set, names a header that carries the token both ways.
@@ -84,7 +84,8 @@ type Upstream struct {
 	RootCAs *x509.CertPool
 	// RewriteHost sends URL's host in place of the client's Host header.
 	RewriteHost bool
-	// ResponseTimeout bounds the wait for response headers; zero is no bound.
+	// ResponseTimeout bounds the wait for response headers, each write to the
+	// backend, and each pause in a client's upload. Zero is no bound.
 	ResponseTimeout time.Duration
 	// IdleConnTimeout closes unused connections; zero is never. Keep it below
 	// the backend's own, as a request that meets a closing connection fails.
@@ -131,26 +132,4 @@ type Route struct {
 	Invalidate bool
 	// NoCSRF exempts the requests from [App.CSRF].
 	NoCSRF bool
-}
-
-// Observation describes a request that has ended. It holds no token.
-type Observation struct {
-	// RequestID also stands in the error page and the log line of a failure.
-	RequestID string
-	// App is empty if no app matched.
-	App string
-	// Client is the peer's address, or the one that trusted proxies report.
-	Client       string
-	Method, Host string
-	// Path is the raw path, and Referer the header. Neither has its query,
-	// where backends may keep secrets of their own.
-	Path, Referer string
-	UserAgent     string
-	// Session is zero if the request had none.
-	Session session.ID
-	User    string
-	// Status is 499 if the client left before there was a response.
-	Status   int
-	Bytes    int64
-	Duration time.Duration
 }

@@ -3,13 +3,8 @@ package proxy
 import (
 	"fmt"
 	"net/http"
-	"strconv"
-	"strings"
-	"time"
 
 	"golang.org/x/net/http/httpguts"
-
-	"coatcheck/session"
 )
 
 // protocol is the canonical names of an app's headers.
@@ -100,72 +95,4 @@ func foldName(c byte) byte {
 		return c
 	}
 	return '-'
-}
-
-// show writes a session into the headers of a request to the backend. via is
-// empty on the request that created it.
-func (p *protocol) show(h *headerSetter, s *session.Session, via session.Via, stale bool) {
-	h.set(p.id, s.ID.String())
-	h.set(p.info, info(s, via, stale))
-	if s.Attributes != "" {
-		h.set(p.data, string(s.Attributes))
-	}
-	if s.User != "" {
-		h.set(p.user, escapeValue(s.User))
-	}
-	for name, source := range p.mapped {
-		value, ok := s.User, s.User != ""
-		if source != UserSource {
-			value, ok = s.Attributes.Get(source)
-		}
-		if ok {
-			h.set(name, escapeValue(value))
-		}
-	}
-}
-
-func info(s *session.Session, via session.Via, stale bool) string {
-	b := make([]byte, 0, 96)
-	b = strconv.AppendInt(append(b, "accessed="...), int64(s.Accessed), 10)
-	b = strconv.AppendInt(append(b, "&created="...), int64(s.Created), 10)
-	if via == "" {
-		b = append(b, "&new=1"...)
-	}
-	if stale {
-		b = append(b, "&stale=1"...)
-	}
-	b = strconv.AppendInt(append(b, "&timeout="...), int64((s.Timeout+time.Second-1)/time.Second), 10)
-	if via != "" {
-		b = append(append(b, "&via="...), via...)
-	}
-	return string(b)
-}
-
-// escapeValue percent-encodes what a header cannot carry: bytes outside
-// printable ASCII, and a space at either end, which HTTP would trim.
-func escapeValue(value string) string {
-	var escaped strings.Builder
-	done := 0
-	for i := range len(value) {
-		if c := value[i]; c == '%' || c < ' ' || c > '~' || c == ' ' && (i == 0 || i == len(value)-1) {
-			fmt.Fprintf(&escaped, "%s%%%02X", value[done:i], c)
-			done = i + 1
-		}
-	}
-	if done == 0 {
-		return value
-	}
-	return escaped.String() + value[done:]
-}
-
-// headerSetter sets several headers, by canonical name, with one allocation.
-type headerSetter struct {
-	header http.Header
-	values []string
-}
-
-func (h *headerSetter) set(name, value string) {
-	h.values = append(h.values, value)
-	n := len(h.values)
-	h.header[name] = h.values[n-1 : n : n]
 }

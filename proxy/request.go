@@ -5,8 +5,6 @@ import (
 	"net/url"
 	"strings"
 
-	"golang.org/x/net/http/httpguts"
-
 	"coatcheck/cookie"
 )
 
@@ -17,15 +15,10 @@ func (x *exchange) rewrite(out *http.Request) {
 	x.app.protocol.dropForged(out.Header)
 	x.upload.attach(out)
 	x.keepOnlyWebSocket(out.Header)
-	for i, referer := range out.Header["Referer"] {
-		for _, name := range x.app.siblingParams {
-			referer = cookie.StripParam(referer, name)
-		}
-		out.Header["Referer"][i] = cookie.StripParam(referer, x.app.URLParam)
-	}
+	x.stripReferer(out.Header)
 
 	h := headerSetter{header: out.Header, values: make([]string, 0, 8)}
-	x.origin.forward(&h, x.in)
+	x.origin.setHeaders(&h, x.in)
 	x.replayCookies(out.Header)
 	if x.visit != nil {
 		x.showSession(&h)
@@ -67,10 +60,6 @@ func (x *exchange) keepOnlyWebSocket(h http.Header) {
 	}
 }
 
-func isWebSocket(h http.Header) bool {
-	return strings.EqualFold(first(h, "Upgrade"), "websocket") && httpguts.HeaderValuesContainsToken(h["Connection"], "upgrade")
-}
-
 // replayCookies sends the client's other cookies, and the held ones. These go
 // first, as backends take the first of a name.
 func (x *exchange) replayCookies(h http.Header) {
@@ -87,24 +76,5 @@ func (x *exchange) replayCookies(h http.Header) {
 		delete(h, "Cookie")
 	} else {
 		h["Cookie"] = lines
-	}
-}
-
-func (x *exchange) showSession(h *headerSetter) {
-	p := &x.app.protocol
-	s, ok := x.visit.Session()
-	via, stale := x.presented, false
-	if !ok || x.shown.Created {
-		via, stale = "", x.presented != ""
-	}
-	if !ok {
-		if stale {
-			h.set(p.info, "stale=1")
-		}
-		return
-	}
-	p.show(h, &s, via, stale)
-	if x.mayUseURLs() {
-		h.set(p.urlSuffix, ";"+x.app.URLParam+"="+x.shown.Token.Reveal())
 	}
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io"
 	"net/http"
+
+	"coatcheck/cookie"
 )
 
 var errUnaskedUpgrade = errors.New("the backend switched to a protocol that was not asked for")
@@ -40,7 +42,7 @@ func (x *exchange) respond(res *http.Response) error {
 		x.watchStream(res)
 	}
 	if !upgraded {
-		x.out.prepare(res)
+		x.writer.expect(res)
 		x.upload.closeAfter(res.Header)
 	}
 	return nil
@@ -53,19 +55,15 @@ func (x *exchange) commit(res *http.Response, held []string) error {
 		change.Invalidate = true
 	}
 	if malformed == nil && len(held) > 0 {
-		change.Jar, change.Navigation = x.jarEdit(held, change.Invalidate), isNavigation(x.in)
+		stored := new(cookie.Stored)
+		change.Jar, change.Navigation = x.jarEdit(held, change.Invalidate, stored), isNavigation(x.in)
+		defer x.warnOfLostCookies(stored)
 	}
 	if err := x.visit.Commit((*detached)(x), change); err != nil {
 		return sessionFailure(err)
 	}
 	if malformed != nil {
 		return badInstruction(malformed)
-	}
-	for _, name := range x.stored.Refused {
-		x.warn("the jar is full, so a cookie was not kept", name)
-	}
-	for _, name := range x.stored.Foreign {
-		x.warn("a cookie was not kept, as its Domain does not cover the request's host", name)
 	}
 	return nil
 }

@@ -21,11 +21,11 @@ func (x *exchange) watchStream(res *http.Response) {
 		x.visit.Watch(stop)
 	}
 	if res.StatusCode == http.StatusSwitchingProtocols {
-		x.out.tunnel = x.backend
+		x.writer.tunnel = x.backendCtx
 		return
 	}
-	res.Body = &eventStream{ReadCloser: res.Body, backend: x.backend}
-	context.AfterFunc(x.backend, x.interruptWrite)
+	res.Body = &eventStream{ReadCloser: res.Body, backend: x.backendCtx}
+	context.AfterFunc(x.backendCtx, x.interruptWrite)
 }
 
 // interruptWrite frees a stream that is stuck on a client that does not read.
@@ -33,7 +33,7 @@ func (x *exchange) interruptWrite() {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if !x.finished {
-		_ = http.NewResponseController(x.out.ResponseWriter).SetWriteDeadline(time.Now().Add(streamLinger))
+		_ = http.NewResponseController(x.writer.ResponseWriter).SetWriteDeadline(time.Now().Add(streamLinger))
 	}
 }
 

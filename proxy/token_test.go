@@ -74,6 +74,7 @@ func TestWhoGetsASessionUnasked(t *testing.T) {
 		{lax, "OPTIONS", "/app", "Accept: */*", false},
 		{lax, "GET", "/application", "Accept: */*", false},
 		{lax, "GET", "/app", "User-Agent: Googlebot/2.1", false},
+		{lax, "POST", "/app", "webhook-id: msg_1", false},
 		{lax, "GET", "/app", "Sec-Fetch-Dest: font", false},
 		{lax, "GET", "/app", "Accept: image/avif,*/*", false},
 		{lax, "GET", "/app", crossSite + "document", true},
@@ -116,6 +117,10 @@ func TestCaching(t *testing.T) {
 	} {
 		res := s.with(first.Token(), "Reply: Cache-Control: "+backend, "Reply: Vary: Accept")
 		s.want(res.Header, "Cache-Control", want, "Vary", "Accept, Cookie")
+	}
+	for backend, want := range map[string]string{"max-age=60": "", "public": "max-age=60"} {
+		res := s.with(first.Token(), "Reply: Cache-Control: "+backend, "Reply: Surrogate-Control: max-age=60", "Reply: CDN-Cache-Control: max-age=60")
+		s.want(res.Header, "Surrogate-Control", want, "CDN-Cache-Control", want)
 	}
 	s.want(s.get("/lazy", "Reply: Vary: *").Header, "Cache-Control", "", "Vary", "*")
 	s.want(s.get("/off", rig.Cookie(first.Token())).Header, "Cache-Control", "", "Vary", "")

@@ -77,7 +77,7 @@ func (u *upload) setDeadline(wait time.Duration) {
 	u.x.mu.Lock()
 	defer u.x.mu.Unlock()
 	if !u.x.finished {
-		_ = http.NewResponseController(u.x.out.ResponseWriter).SetReadDeadline(deadline)
+		_ = http.NewResponseController(u.x.writer.ResponseWriter).SetReadDeadline(deadline)
 	}
 }
 
@@ -115,6 +115,6 @@ func (u *upload) giveUp() {
 		u.closed.Store(true)
 	}
 	if u.unfinished() {
-		_ = http.NewResponseController(u.x.out.ResponseWriter).SetReadDeadline(time.Now().Add(uploadLinger))
+		_ = http.NewResponseController(u.x.writer.ResponseWriter).SetReadDeadline(time.Now().Add(uploadLinger))
 	}
 }

@@ -12,14 +12,14 @@ import (
 type responseWriter struct {
 	http.ResponseWriter
 	status int
-	// written counts the body, and length is its declared size, if any.
+	// written counts the body, and length is its declared size, or else -1.
 	written, length int64
 	// tunnel closes a hijacked connection when it ends.
 	tunnel context.Context
 }
 
-// prepare is called before res is written.
-func (w *responseWriter) prepare(res *http.Response) {
+// expect is called before res is written.
+func (w *responseWriter) expect(res *http.Response) {
 	w.length = res.ContentLength
 	if res.Header["Content-Type"] == nil {
 		w.Header()["Content-Type"] = nil // or the server would guess one
@@ -46,7 +46,7 @@ func (w *responseWriter) Write(p []byte) (int, error) {
 // flushIfShort sends the headers of a response that broke off before its body.
 // They may hold the only copy of a new token.
 func (w *responseWriter) flushIfShort() {
-	if w.written == 0 && w.length > 0 {
+	if w.written == 0 && w.length != 0 {
 		_ = http.NewResponseController(w.ResponseWriter).Flush()
 	}
 }

@@ -1,15 +1,17 @@
 package proxy
 
 import (
+	"net/http"
 	"slices"
 
 	"coatcheck/cookie"
 	"coatcheck/session"
 )
 
-// takeClaim takes our token out of every place where it can travel, and returns
-// those from the first place that had any.
-func (x *exchange) takeClaim() session.Credentials {
+// takeCredentials takes every token and held id out of the path, the query and
+// the cookies, and returns our tokens from the first place that had any. The
+// token header and Referer are cleaned later, on the backend's copy of the headers.
+func (x *exchange) takeCredentials() session.Credentials {
 	a := x.app
 	var values []string
 	values, x.cookies = cookie.Take(x.in.Header["Cookie"], a.Cookie.Name, a.Jar.Hold)
@@ -25,13 +27,13 @@ func (x *exchange) takeClaim() session.Credentials {
 	case x.urlToken != "" && a.URL != URLOff:
 		x.presented, values = session.ViaURL, []string{x.urlToken}
 	}
-	claim := session.Credentials{Via: x.presented, Rewriting: a.URL == URLRewrite, Passive: x.route.NoTouch}
+	credentials := session.Credentials{Via: x.presented, Rewriting: a.URL == URLRewrite, Passive: x.route.NoTouch}
 	for _, value := range values {
 		if token, ok := session.ParseToken(value); ok {
-			claim.Tokens = append(claim.Tokens, token)
+			credentials.Tokens = append(credentials.Tokens, token)
 		}
 	}
-	return claim
+	return credentials
 }
 
 // dropSiblingTokens keeps other apps' tokens from this app's backend. A cookie
@@ -46,6 +48,16 @@ func (x *exchange) dropSiblingTokens() {
 		if rest, value := cookie.TakeParam(x.path, name); isToken(value) {
 			x.path = rest
 		}
+	}
+}
+
+// stripReferer takes every app's token out of Referer.
+func (x *exchange) stripReferer(h http.Header) {
+	for i, referer := range h["Referer"] {
+		for _, name := range x.app.siblingParams {
+			referer = cookie.StripParam(referer, name)
+		}
+		h["Referer"][i] = cookie.StripParam(referer, x.app.URLParam)
 	}
 }
 

@@ -1,0 +1,50 @@
+package proxy
+
+import (
+	"net/http"
+	"strings"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// isSubresource reports whether a page asked for r to dress itself. Browsers
+// send Sec-Fetch-Dest only to HTTPS and localhost; elsewhere Accept gives away
+// images and styles.
+func isSubresource(r *http.Request) bool {
+	switch first(r.Header, "Sec-Fetch-Dest") {
+	case "image", "script", "style", "font", "audio", "video", "track", "manifest":
+		return true
+	case "":
+		accept := first(r.Header, "Accept")
+		return strings.HasPrefix(accept, "image/") || strings.HasPrefix(accept, "text/css")
+	}
+	return false
+}
+
+// isNavigation reports whether r loads a whole page, by the same two signs.
+func isNavigation(r *http.Request) bool {
+	dest := first(r.Header, "Sec-Fetch-Dest")
+	return dest == "document" || dest == "" && acceptsHTML(r) && first(r.Header, "Upgrade-Insecure-Requests") == "1"
+}
+
+func acceptsHTML(r *http.Request) bool {
+	return strings.Contains(first(r.Header, "Accept"), "text/html")
+}
+
+func isRead(r *http.Request) bool { return r.Method == http.MethodGet || r.Method == http.MethodHead }
+
+// isWebhook reports whether r is in the Standard Webhooks format, as our own
+// hooks' are. A session for one of those would set off the next, without end.
+func isWebhook(r *http.Request) bool { return r.Header["Webhook-Id"] != nil }
+
+func isWebSocket(h http.Header) bool {
+	return strings.EqualFold(upgradeTo(h), "websocket")
+}
+
+// upgradeTo returns the protocol that a request or a response switches to, if any.
+func upgradeTo(h http.Header) string {
+	if !httpguts.HeaderValuesContainsToken(h["Connection"], "upgrade") {
+		return ""
+	}
+	return first(h, "Upgrade")
+}
