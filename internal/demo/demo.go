@@ -65,7 +65,7 @@ func Run(ctx context.Context, listen string, out, errOut io.Writer) error {
 	defer stopBackend()
 
 	src := config.Source{Listen: address(ctx, listen), Upstream: backendURL}
-	cfg, err := config.Parse("demo", fmt.Appendf(nil, settings, adminToken, hookURL, hookSecret), src)
+	cfg, err := configure(fmt.Appendf(nil, settings, adminToken, hookURL, hookSecret), src)
 	if err != nil {
 		return err
 	}
@@ -77,12 +77,18 @@ func Run(ctx context.Context, listen string, out, errOut io.Writer) error {
 	return srv.Run(ctx)
 }
 
-// address keeps the demo on loopback unless a host is named.
+// configure keeps the demo on loopback unless a host is named, however the port is spelt.
+func configure(text []byte, src config.Source) (*config.Config, error) {
+	cfg, err := config.Parse("demo", text, src)
+	if err == nil && strings.HasPrefix(cfg.Listen, ":") {
+		cfg.Listen = "127.0.0.1" + cfg.Listen
+	}
+	return cfg, err
+}
+
+// address picks one if listen is empty.
 func address(ctx context.Context, listen string) string {
 	const usual, free = "127.0.0.1:8080", "127.0.0.1:0"
-	if strings.HasPrefix(listen, ":") {
-		return "127.0.0.1" + listen
-	}
 	if listen != "" {
 		return listen
 	}
