@@ -32,8 +32,8 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
 deb() {
-  local binary=$1 arch=$2 root=$work/deb-$2 number=${version#v}
-  number=${number//-/+}
+  local binary=$1 arch=$2 root=$work/deb-$2 number
+  number=$(deploy/debian/version.sh "$version")
   install -D "$binary" "$root/usr/bin/coatcheck"
   install -D -m 644 deploy/debian/coatcheck.service "$root/lib/systemd/system/coatcheck.service"
   install -D -m 640 deploy/debian/config.toml "$root/etc/coatcheck/config.toml"
