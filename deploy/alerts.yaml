@@ -14,7 +14,7 @@ groups:
         annotations: {summary: "{{ $labels.instance }} cannot reach its store, so requests get 503."}
       - alert: CoatcheckErrors
         expr: >-
-          sum by (app) (rate(coatcheck_request_duration_seconds_count{code="5xx"}[5m]))
+          sum by (app) (rate(coatcheck_request_duration_seconds_count{status_class="5xx"}[5m]))
           / sum by (app) (rate(coatcheck_request_duration_seconds_count[5m])) > 0.05
         for: 5m
         labels: {severity: critical}
@@ -34,7 +34,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "Sessions of {{ $labels.app }} are destroyed late."}
       - alert: CoatcheckHookBehind
-        expr: max by (app, hook) (coatcheck_hook_oldest_seconds) > 300
+        expr: max by (app, hook) (coatcheck_hook_oldest_age_seconds) > 300
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "Events have waited over five minutes for {{ $labels.hook }}."}

@@ -1,6 +1,6 @@
 # An app, coatcheck and Redis. From the top of the repository:
 #
-#   ADMIN_TOKEN=$(go run . secret) docker compose -f deploy/compose.yaml up --build
+#   COATCHECK_ADMIN_TOKEN=$(go run . secret) docker compose -f deploy/compose.yaml up --build
 #
 # The app is on http://localhost:8080, and the dashboard on http://localhost:9090.
 services:
@@ -14,7 +14,7 @@ services:
       - "8080:8080"
       - "127.0.0.1:9090:9090"
     environment:
-      ADMIN_TOKEN: ${ADMIN_TOKEN:?make one with coatcheck secret}
+      COATCHECK_ADMIN_TOKEN: ${COATCHECK_ADMIN_TOKEN:?make one with coatcheck secret}
     configs:
       - source: coatcheck
         target: /etc/coatcheck/config.toml

@@ -2,7 +2,7 @@
 # app on the pod's loopback. Replace both images, and make the secret first:
 #
 #   kubectl create secret generic coatcheck \
-#     --from-literal=REDIS_URL=redis://redis:6379 --from-literal=ADMIN_TOKEN="$(coatcheck secret)"
+#     --from-literal=REDIS_URL=redis://redis:6379 --from-literal=COATCHECK_ADMIN_TOKEN="$(coatcheck secret)"
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -24,7 +24,6 @@ data:
 
     [admin]
     listen = ":9090"
-    token = "${ADMIN_TOKEN}"
 ---
 apiVersion: apps/v1
 kind: Deployment

@@ -69,6 +69,24 @@ func TestOperatingFromTheCommandLine(t *testing.T) {
 	wantRun(t, rig.New(t, ""), "stats", 1, `admin listener is off`)
 }
 
+func TestTheAdminTokenComesFromTheEnvironment(t *testing.T) {
+	t.Parallel()
+	const token = "the-token-of-the-environment"
+	c := rig.New(t, rig.NewBackend(t).Config()+adminTable(t)+"token = \"${THE_FILES_TOKEN}\"\n")
+	c.Program = []string{"env", "THE_FILES_TOKEN=the-token-of-the-file", "COATCHECK_ADMIN_TOKEN=" + token, rig.Binary(t)}
+	c.Start()
+	if res := rig.Get(t, c.AdminURL+"/api/v1/apps", "Authorization: Bearer the-token-of-the-file"); res.Status != http.StatusUnauthorized {
+		t.Errorf("with the file's token: %d", res.Status)
+	}
+
+	c.Program = []string{"env", "COATCHECK_ADMIN_TOKEN=" + token, rig.Binary(t)}
+	wantRun(t, c, "stats", 0, `\ndefault `)
+	wantRun(t, c, "stats --admin "+c.AdminURL, 0, `\ndefault `)
+	c.Program = nil
+	wantRun(t, c, "health", 0, `^ok\n$`)
+	wantRun(t, c, "stats", 1, `THE_FILES_TOKEN is not set`)
+}
+
 func TestSessionsMoveFromDiskToRedisAndBack(t *testing.T) {
 	s := newSite(t, adminTable(t))
 	redis := rig.Start(t, s.config(adminTable(t)+fmt.Sprintf("[store]\ntype = \"redis\"\nprefix = \"p\"\nurl = %q\n", redistest.Start(t).URL())))
@@ -111,8 +129,8 @@ func TestMetricsAndTheAccessLog(t *testing.T) {
 		t.Error("the token reached the log or a metric")
 	}
 	want := []string{
-		`coatcheck_sessions_active{app="default"} 2`, `coatcheck_request_duration_seconds_count{app="default",code="5xx"} 1`,
-		`coatcheck_store_duration_seconds_count{operation="commit"} 2`, `coatcheck_swaps_total{direction="in"} 1`,
+		`coatcheck_sessions_active{app="default"} 2`, `coatcheck_request_duration_seconds_count{app="default",status_class="5xx"} 1`,
+		`coatcheck_store_duration_seconds_count{operation="commit"} 2`, `coatcheck_session_swaps_total{direction="in"} 1`,
 	}
 	for _, file := range []string{"deploy/alerts.yaml", "docs/operations.md"} {
 		text, err := os.ReadFile(filepath.Join(rig.Root(), file))

@@ -68,6 +68,12 @@ func TestCommands(t *testing.T) {
 		{good, "secret", `^whsec_[A-Za-z0-9+/]{43}=\n$`, 0},
 		{good, "version", `^coatcheck \S+ go1\.`, 0},
 		{good, "completion bash", `bash completion`, 0},
+		{good, "completion", `Available Commands`, 0},
+		{good, "completion foo", `unknown command "foo"`, 2},
+		{good, "help", `Operate a running server`, 0},
+		{good, "help sessions list", `--idle-over`, 0},
+		{good, "help foo", `unknown command "foo"`, 2},
+		{good, "help sessions foo", `unknown command "foo"`, 2},
 		{good, "chek", `(?s)unknown command.*check`, 2},
 		{good, "--port 80", `unknown flag`, 2},
 	} {

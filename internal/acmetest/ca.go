@@ -21,10 +21,6 @@ import (
 	"github.com/letsencrypt/pebble/v2/wfe"
 )
 
-// LeakedFunction names the one goroutine of a CA that Pebble has no way to stop, for
-// goleak.IgnoreAnyFunction.
-const LeakedFunction = "github.com/letsencrypt/pebble/v2/va.VAImpl.processTasks"
-
 const newOrderPath = "/order-plz"
 
 // CA is a running certificate authority. It really validates challenges, and finds every name at

@@ -10,7 +10,9 @@ import (
 	"net/http/httptest"
 	"os"
 	"reflect"
+	"regexp"
 	"slices"
+	"sort"
 	"strings"
 	"testing"
 	"time"
@@ -22,6 +24,7 @@ import (
 	"github.com/rs/zerolog"
 	"go.uber.org/goleak"
 
+	"coatcheck/cookie"
 	"coatcheck/hooks"
 	"coatcheck/internal/rig"
 	"coatcheck/session"
@@ -256,6 +259,45 @@ func TestAnExportLosesNothing(t *testing.T) {
 	}
 	if len(records) != 2 || !reflect.DeepEqual(records[0], records[1]) {
 		t.Errorf("the records are %+v", records)
+	}
+}
+
+func TestAFullJarImports(t *testing.T) {
+	origin := cookie.Request{Host: "example.com", Path: "/", Now: time.Now()}
+	holding := func(n int) cookie.Stored {
+		return cookie.Holder{}.Store("", []string{"a=\xff" + strings.Repeat("x", n)}, origin)
+	}
+	full := string(holding(sort.Search(1<<20, func(n int) bool { return holding(n+1).Refused != nil })).Jar)
+	from, to := newAPI(t), newAPI(t)
+	_, err := from.shop.Create(t.Context(), session.Change{Jar: func(string) (string, bool) { return full, true }})
+	rig.Check(t, err)
+	export := from.call("GET /api/v1/export", "", http.StatusOK)
+	to.call("POST /api/v1/import", export, http.StatusOK)
+	if got := decode[exported](to, to.call("GET /api/v1/export", "", http.StatusOK)).Jar; got != full || len(got) != maxJarBytes {
+		t.Errorf("a jar of %d bytes comes back with %d", len(full), len(got))
+	}
+}
+
+// departed is the connection of a client that has left.
+type departed struct{ http.ResponseWriter }
+
+func (departed) Write([]byte) (int, error) { return 0, io.ErrClosedPipe }
+
+func TestAnExportIsLoggedWhenItsClientLeaves(t *testing.T) {
+	// Few sessions fail at the last flush, and many before it.
+	for _, sessions := range []int{1, 400} {
+		a := newAPI(t)
+		var log rig.Buffer
+		a.handler.log = zerolog.New(&log)
+		for range sessions {
+			a.create(a.shop, "")
+		}
+		req := httptest.NewRequest(http.MethodGet, "/api/v1/export", nil)
+		req.Header.Set("Authorization", "Bearer "+token)
+		a.handler.ServeHTTP(departed{httptest.NewRecorder()}, req)
+		if !regexp.MustCompile(`"sessions":[1-9]\d*,"incomplete":"the client left","message":"sessions exported"`).MatchString(log.String()) {
+			t.Errorf("with %d sessions the log is %q", sessions, log.String())
+		}
 	}
 }
 

@@ -12,7 +12,8 @@ type Apps struct {
 	Apps []AppStats `json:"apps"`
 }
 
-// AppStats is [session.Stats] of one app. Rates count the last minute.
+// AppStats is [session.Stats] of one app. Rates are sessions per minute, counted
+// over the last one.
 type AppStats struct {
 	Name        string                    `json:"name"`
 	Active      int                       `json:"active"`

@@ -40,14 +40,14 @@ var (
 	sweepLag          = gauge("sweep_lag_seconds", "The longest that the latest sweep found a session to have been over.", "app")
 	sweepTime         = counter("sweep_seconds_total", "Time spent in sweeps.", "app")
 	residentSessions  = gauge("sessions_resident", "Sessions in the embedded store's cache.")
-	swaps             = counter("swaps_total", "Sessions that entered or left the embedded store's cache.", "direction")
+	swaps             = counter("session_swaps_total", "Sessions that entered or left the embedded store's cache.", "direction")
 
 	hookUp        = gauge("hook_up", "1 unless the hook is down, paused or removed.", "app", "hook")
 	hookPending   = gauge("hook_pending", "Events that wait for delivery.", "app", "hook")
 	hookDead      = gauge("hook_dead_letters", "Events that were given up on, and can be replayed.", "app", "hook")
-	hookAge       = gauge("hook_oldest_seconds", "How long the oldest pending event has waited.", "app", "hook")
+	hookAge       = gauge("hook_oldest_age_seconds", "How long the oldest pending event has waited.", "app", "hook")
 	hookDelivered = counter("hook_delivered_total", "Events that this process delivered.", "app", "hook")
-	hookFailures    = counter("hook_failures_total", "Deliveries that failed.", "app", "hook")
+	hookFailures  = counter("hook_failures_total", "Deliveries that failed.", "app", "hook")
 	hookDropped   = counter("hook_dropped_total", "Events dropped past max_pending.", "app", "hook")
 )
 

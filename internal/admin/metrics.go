@@ -30,7 +30,7 @@ func NewMetrics() *Metrics {
 	m.requests = promauto.With(m.registry).NewHistogramVec(prometheus.HistogramOpts{
 		Name: "coatcheck_request_duration_seconds", Help: "Time from a request's arrival to the end of its response, the backend's included.",
 		Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60},
-	}, []string{"app", "code"})
+	}, []string{"app", "status_class"})
 	m.storeLatencies = promauto.With(m.registry).NewHistogramVec(prometheus.HistogramOpts{
 		Name: "coatcheck_store_duration_seconds", Help: "Time that the store took to read a session that was not in memory, commit a change or flush access times.",
 		Buckets: []float64{.0001, .00025, .0005, .001, .0025, .005, .01, .025, .1, .5, 2},

@@ -11,10 +11,10 @@ import (
 	"coatcheck/internal/secret"
 )
 
-const (
-	tokenFile      = "admin.token"
-	minTokenLength = 16
-)
+const tokenFile = "admin.token"
+
+// MinTokenLength is the fewest characters that a token may have, wherever it comes from.
+const MinTokenLength = 16
 
 // ReadToken returns the token that is kept in a data directory.
 func ReadToken(dataDir string) (string, error) {
@@ -24,8 +24,8 @@ func ReadToken(dataDir string) (string, error) {
 		return "", err
 	}
 	token := strings.TrimSpace(string(text))
-	if len(token) < minTokenLength {
-		return "", fmt.Errorf("%s has fewer than %d characters; delete it to have a new token made", path, minTokenLength)
+	if len(token) < MinTokenLength {
+		return "", fmt.Errorf("%s has fewer than %d characters; delete it to have a new token made", path, MinTokenLength)
 	}
 	return token, nil
 }

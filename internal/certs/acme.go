@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net/http"
-	"net/mail"
 	"net/url"
 	"time"
 
@@ -83,11 +82,11 @@ func issuerTemplate(o Options) (certmagic.ACMEIssuer, error) {
 		HTTPProxy:      proxyAndClose,
 		Logger:         logging.Zap(o.Logger).Named("certmagic"),
 	}
-	if err := checkDirectoryURL(template.CA); err != nil {
+	if err := CheckDirectoryURL(template.CA); err != nil {
 		return template, fmt.Errorf("tls.ca: %w", err)
 	}
-	if address, err := mail.ParseAddress(o.Email); o.Email != "" && (err != nil || address.Address != o.Email) {
-		return template, fmt.Errorf(`tls.email: %q is not a bare address like "ops@example.com"`, o.Email)
+	if err := CheckEmail(o.Email); o.Email != "" && err != nil {
+		return template, fmt.Errorf("tls.email: %w", err)
 	}
 	if o.CARoot != "" {
 		var err error
@@ -96,17 +95,6 @@ func issuerTemplate(o Options) (certmagic.ACMEIssuer, error) {
 		}
 	}
 	return template, nil
-}
-
-func checkDirectoryURL(directory string) error {
-	u, err := url.Parse(directory)
-	if err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http" {
-		return errors.New(`not a URL like "https://ca.example.com/acme/directory"`)
-	}
-	if u.Scheme == "http" && !certmagic.SubjectIsInternal(u.Host) {
-		return errors.New("a CA outside the private network needs https")
-	}
-	return nil
 }
 
 // proxyAndClose picks the proxy as usual, and has the connection closed after the request. This is the

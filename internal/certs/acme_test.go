@@ -15,6 +15,7 @@ import (
 	"go.uber.org/goleak"
 
 	"coatcheck/internal/acmetest"
+	"coatcheck/internal/rig"
 )
 
 const failure = "cannot obtain or renew"
@@ -100,13 +101,13 @@ func TestRenewalOutlastsAnOutage(t *testing.T) {
 	n.await("shop.test", ca.Pool)
 
 	ca.SetDown(true)
-	eventually(t, "a failed renewal", func() bool { return n.log.count(failure) > 0 })
+	rig.Eventually(t, "a failed renewal", func() bool { return n.log.count(failure) > 0 })
 	old := n.leaf("shop.test", ca.Pool)
 	if old == nil {
 		t.Fatal("a failed renewal took the certificate out of service")
 	}
 	ca.SetDown(false)
-	eventually(t, "a new certificate", func() bool { return !old.Equal(n.await("shop.test", ca.Pool)) })
+	rig.Eventually(t, "a new certificate", func() bool { return !old.Equal(n.await("shop.test", ca.Pool)) })
 }
 
 func TestFilesServeUntilTheCAAnswers(t *testing.T) {
@@ -119,7 +120,7 @@ func TestFilesServeUntilTheCAAnswers(t *testing.T) {
 	o.CertFile, o.KeyFile = pair.CertFile, pair.KeyFile
 	run(t, n.serve(o).source)
 
-	eventually(t, "a failed order", func() bool { return n.log.count(failure) > 0 })
+	rig.Eventually(t, "a failed order", func() bool { return n.log.count(failure) > 0 })
 	if n.leaf("shop.test", pair.Pool) == nil {
 		t.Error("the files do not stand in")
 	}
@@ -153,7 +154,7 @@ func TestStorageOutageKeepsTheCertificate(t *testing.T) {
 	leaf := n.await("shop.test", ca.Pool)
 
 	storage.down.Store(true)
-	eventually(t, "the outage in the log", func() bool { return n.log.count("load from storage: storage is down") > 1 })
+	rig.Eventually(t, "the outage in the log", func() bool { return n.log.count("load from storage: storage is down") > 1 })
 	if !leaf.Equal(n.leaf("shop.test", ca.Pool)) || ca.Orders() != 1 {
 		t.Errorf("the certificate changed; %d orders", ca.Orders())
 	}
@@ -211,7 +212,7 @@ func TestOnlyTheChosenCAAndOurOwnAddressAreUsed(t *testing.T) {
 			Domains: []string{"shop.example.com"}, CA: ca, Storage: &certmagic.FileStorage{Path: t.TempDir()},
 			HTTPPort: 8080, HTTPSPort: 8443, HTTPSHost: "127.0.0.1",
 		})
-		must(t, err)
+		rig.Check(t, err)
 		issuer := s.acme.issuer
 		if issuer.TestCA != "" || len(s.acme.config.Issuers) != 1 || ca != "" && issuer.CA != ca {
 			t.Errorf("ca %q: uses %q and %q", ca, issuer.CA, issuer.TestCA)

@@ -3,26 +3,14 @@ package certs
 import (
 	"context"
 	"crypto/tls"
-	"errors"
 	"fmt"
-	"net"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/caddyserver/certmagic"
-	"golang.org/x/net/idna"
 )
 
-const (
-	maxDomains = 100
-
-	// storageWait bounds how long a client's handshake or request waits for storage.
-	storageWait = 5 * time.Second
-)
-
-var hostNames = idna.New(idna.MapForLookup(), idna.BidiRule(), idna.VerifyDNSLength(true))
+// storageWait bounds how long a client's handshake or request waits for storage.
+const storageWait = 5 * time.Second
 
 // domain is a host name whose certificate comes from the CA.
 type domain struct {
@@ -48,12 +36,15 @@ func (d *domain) certificate(ctx context.Context) *tls.Certificate {
 // parseDomains keeps the order of names and drops repeats. With public set, it refuses names that
 // only a private CA can certify.
 func parseDomains(names []string, public bool) ([]*domain, error) {
-	if len(names) > maxDomains {
-		return nil, fmt.Errorf("%d names are more than the limit of %d", len(names), maxDomains)
+	if len(names) > MaxDomains {
+		return nil, fmt.Errorf("%d names are more than the limit of %d", len(names), MaxDomains)
 	}
 	var domains []*domain
 	for _, given := range names {
-		name, err := parseDomain(given, public)
+		name, err := ParseDomain(given)
+		if err == nil && public {
+			err = CheckPublic(name)
+		}
 		if err != nil {
 			return nil, fmt.Errorf("%q: %w", given, err)
 		}
@@ -62,22 +53,4 @@ func parseDomains(names []string, public bool) ([]*domain, error) {
 		}
 	}
 	return domains, nil
-}
-
-func parseDomain(given string, public bool) (string, error) {
-	given = canonicalHost(strings.TrimSpace(given))
-	if strings.HasPrefix(given, "*") {
-		return "", errors.New("a wildcard needs a DNS challenge; list each name, or use cert_file")
-	}
-	if net.ParseIP(given) != nil {
-		return "", errors.New("an IP address is not a host name; use cert_file")
-	}
-	name, err := hostNames.ToASCII(given)
-	if err != nil || !certmagic.SubjectQualifiesForCert(name) {
-		return "", errors.New(`not a host name; write it like "shop.example.com", with no scheme, port or path`)
-	}
-	if public && !certmagic.SubjectQualifiesForPublicCert(name) {
-		return "", errors.New("no public CA certifies this name; set ca, or use cert_file")
-	}
-	return name, nil
 }

@@ -71,11 +71,11 @@ func (p *filePair) watch(ctx context.Context) {
 
 // reload puts the files in service if they have changed and are sound.
 func (p *filePair) reload() error {
-	certPEM, err := readPEM(p.certFile)
+	certPEM, err := ReadPEM(p.certFile)
 	if err != nil {
 		return fmt.Errorf("tls.cert_file: %w", err)
 	}
-	keyPEM, err := readPEM(p.keyFile)
+	keyPEM, err := ReadPEM(p.keyFile)
 	if err != nil {
 		return fmt.Errorf("tls.key_file: %w", err)
 	}
@@ -92,16 +92,13 @@ func (p *filePair) reload() error {
 }
 
 func (p *filePair) parse(certPEM, keyPEM []byte) (*tls.Certificate, error) {
-	chain, err := parseCertificates(certPEM)
+	chain, err := ParseCertificates(certPEM)
 	if err != nil {
 		return nil, fmt.Errorf("tls.cert_file: %s: %w", p.certFile, err)
 	}
-	cert, err := tls.X509KeyPair(certPEM, keyPEM)
-	if err != nil && bytes.Contains(keyPEM, []byte("ENCRYPTED")) {
-		return nil, fmt.Errorf("tls.key_file: %s has a passphrase; remove it with openssl pkey", p.keyFile)
-	}
+	cert, err := ParseKey(certPEM, keyPEM)
 	if err != nil {
-		return nil, fmt.Errorf("tls.key_file: %s is no key for %s: %w", p.keyFile, p.certFile, err)
+		return nil, fmt.Errorf("tls.key_file: %s: %w", p.keyFile, err)
 	}
 	cert.Leaf = chain[0]
 	return &cert, nil

@@ -13,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"coatcheck/internal/acmetest"
+	"coatcheck/internal/rig"
 )
 
 func TestFilesServeEveryClient(t *testing.T) {
@@ -36,21 +37,21 @@ func TestFilesAreFollowed(t *testing.T) {
 		swap := func() acmetest.Pair {
 			dir := t.TempDir()
 			pair := acmetest.WritePair(t, dir, "shop.test")
-			must(t, os.Symlink(dir, live+".new"))
-			must(t, os.Rename(live+".new", live))
+			rig.Check(t, os.Symlink(dir, live+".new"))
+			rig.Check(t, os.Rename(live+".new", live))
 			return pair
 		}
 		pair := swap()
 		var log logBuffer
 		s, err := New(Options{CertFile: filepath.Join(live, "cert.pem"), KeyFile: filepath.Join(live, "key.pem"), Logger: zerolog.New(&log)})
-		must(t, err)
+		rig.Check(t, err)
 		run(t, s)
 		expect := func(after string, errors int) {
 			t.Helper()
 			time.Sleep(5 * filePollInterval)
 			synctest.Wait()
 			cert, err := s.TLSConfig().GetCertificate(nil)
-			must(t, err)
+			rig.Check(t, err)
 			if !cert.Leaf.Equal(pair.Leaf) || log.count(`"level":"error"`) != errors {
 				t.Fatalf("after %s: wrong certificate, or not %d errors in\n%s", after, errors, log.String())
 			}
@@ -64,7 +65,7 @@ func TestFilesAreFollowed(t *testing.T) {
 		next := acmetest.WritePair(t, t.TempDir(), "shop.test")
 		write(t, pair.CertFile, read(t, next.CertFile))
 		expect("a certificate without its key", 1)
-		must(t, os.Remove(pair.KeyFile))
+		rig.Check(t, os.Remove(pair.KeyFile))
 		expect("a missing key", 2)
 		write(t, pair.KeyFile, read(t, next.KeyFile))
 		pair = next
@@ -78,7 +79,7 @@ func TestExpiredFileIsServedWithOneWarning(t *testing.T) {
 		time.Sleep(time.Until(pair.Leaf.NotAfter) - 2*filePollInterval)
 		var log logBuffer
 		s, err := New(Options{CertFile: pair.CertFile, KeyFile: pair.KeyFile, Logger: zerolog.New(&log)})
-		must(t, err)
+		rig.Check(t, err)
 		run(t, s)
 		time.Sleep(10 * filePollInterval)
 		if cert, _ := s.TLSConfig().GetCertificate(nil); cert == nil || log.count("has expired") != 1 {
@@ -117,7 +118,7 @@ func TestNewNamesTheFault(t *testing.T) {
 		{domains("a\nb.com"), "tls.domains", "not a host name"},
 		{domains(""), "tls.domains", "not a host name"},
 		{domains("localhost"), "tls.domains", "no public CA"},
-		{domains(make([]string, maxDomains+1)...), "tls.domains", "limit of 100"},
+		{domains(make([]string, MaxDomains+1)...), "tls.domains", "limit of 100"},
 		{Options{Domains: one, CA: "staging"}, "tls.ca", "not a URL"},
 		{Options{Domains: one, CA: "http://ca.example.com/dir"}, "tls.ca", "needs https"},
 		{Options{Domains: one, Email: "ops"}, "tls.email", "bare address"},

@@ -1,7 +1,6 @@
 package certs
 
 import (
-	"bytes"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -19,25 +18,11 @@ import (
 	"github.com/rs/zerolog"
 
 	"coatcheck/internal/acmetest"
+	"coatcheck/internal/rig"
 )
 
 // logBuffer is a log that can be read while it is written.
-type logBuffer struct {
-	mu  sync.Mutex
-	buf bytes.Buffer
-}
-
-func (b *logBuffer) Write(p []byte) (int, error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.Write(p)
-}
-
-func (b *logBuffer) String() string {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.buf.String()
-}
+type logBuffer struct{ rig.Buffer }
 
 func (b *logBuffer) count(text string) int { return strings.Count(b.String(), text) }
 
@@ -61,7 +46,7 @@ func newNode(t *testing.T) *node {
 
 func listen(t *testing.T) net.Listener {
 	l, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
-	must(t, err)
+	rig.Check(t, err)
 	t.Cleanup(func() { _ = l.Close() })
 	return l
 }
@@ -78,7 +63,7 @@ func (n *node) serve(o Options) *node {
 	o.Logger = zerolog.New(&n.log).Level(zerolog.InfoLevel)
 	var err error
 	n.source, err = New(o)
-	must(n.t, err)
+	rig.Check(n.t, err)
 	if m := n.source.acme; m != nil {
 		m.checkInterval, m.firstRetry = 200*time.Millisecond, 50*time.Millisecond
 	}
@@ -123,7 +108,7 @@ func (n *node) leaf(host string, pool *x509.CertPool, protocols ...string) *x509
 // await returns the first certificate for host that verifies.
 func (n *node) await(host string, pool *x509.CertPool) (leaf *x509.Certificate) {
 	n.t.Helper()
-	eventually(n.t, "a certificate for "+host, func() bool {
+	rig.Eventually(n.t, "a certificate for "+host, func() bool {
 		leaf = n.leaf(host, pool)
 		return leaf != nil
 	})
@@ -135,38 +120,22 @@ func (n *node) protocol(host string, pool *x509.CertPool, http2 bool) string {
 	transport := &http.Transport{TLSClientConfig: &tls.Config{ServerName: host, RootCAs: pool}, ForceAttemptHTTP2: http2}
 	defer transport.CloseIdleConnections()
 	req, err := http.NewRequestWithContext(n.t.Context(), http.MethodGet, "https://"+n.secure.Addr().String(), nil)
-	must(n.t, err)
+	rig.Check(n.t, err)
 	res, err := transport.RoundTrip(req)
-	must(n.t, err)
+	rig.Check(n.t, err)
 	defer func() { _ = res.Body.Close() }()
 	body, err := io.ReadAll(res.Body)
-	must(n.t, err)
+	rig.Check(n.t, err)
 	return string(body)
-}
-
-func eventually(t *testing.T, what string, ok func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !ok(); time.Sleep(25 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func read(t *testing.T, path string) string {
 	data, err := os.ReadFile(path)
-	must(t, err)
+	rig.Check(t, err)
 	return string(data)
 }
 
 func write(t *testing.T, path, text string) string {
-	must(t, os.WriteFile(path, []byte(text), 0o600))
+	rig.Check(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }

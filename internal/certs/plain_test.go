@@ -10,17 +10,18 @@ import (
 	"github.com/caddyserver/certmagic"
 
 	"coatcheck/internal/acmetest"
+	"coatcheck/internal/rig"
 )
 
 // ask sends a raw request to the plain listener.
 func (n *node) ask(request, host string) (status int, location string) {
 	conn, err := new(net.Dialer).DialContext(n.t.Context(), "tcp", n.plain.Addr().String())
-	must(n.t, err)
+	rig.Check(n.t, err)
 	defer func() { _ = conn.Close() }()
 	_, err = fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: %s\r\n\r\n", request, host)
-	must(n.t, err)
+	rig.Check(n.t, err)
 	res, err := http.ReadResponse(bufio.NewReader(conn), nil)
-	must(n.t, err)
+	rig.Check(n.t, err)
 	defer func() { _ = res.Body.Close() }()
 	return res.StatusCode, res.Header.Get("Location")
 }

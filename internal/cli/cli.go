@@ -22,10 +22,13 @@ type usageError struct{ error }
 
 // parent returns a command that only holds others.
 func parent(use, short string, children ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
+	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: showHelp}
 	cmd.AddCommand(children...)
 	return cmd
 }
+
+// showHelp runs a command that only holds others. Without it, cobra would not check the arguments.
+func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 
 // Main runs the command line and returns the exit code.
 func Main() int {
@@ -68,5 +71,28 @@ func rootCommand() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
+	addBuiltIns(root)
 	return root
+}
+
+// addBuiltIns adds cobra's own commands, and has them refuse an argument that names nothing.
+func addBuiltIns(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = namesACommand
+		case "completion":
+			cmd.RunE = showHelp
+		}
+	}
+}
+
+func namesACommand(help *cobra.Command, args []string) error {
+	cmd, rest, err := help.Root().Find(args)
+	if err != nil {
+		return err
+	}
+	return cobra.NoArgs(cmd, rest)
 }

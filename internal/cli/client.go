@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http"
 	"net/url"
-	"os"
 	"slices"
 	"strings"
 
@@ -77,13 +76,15 @@ func (c *client) reporting(cmd *cobra.Command, run func(args []string) error) *c
 
 // locate finds the admin listener and its token.
 func (c *client) locate() error {
-	if c.token = cmp.Or(c.token, os.Getenv("COATCHECK_ADMIN_TOKEN")); c.address != "" {
+	src := c.source()
+	if c.address != "" {
+		c.token = cmp.Or(c.token, strings.TrimSpace(src.AdminToken))
 		if c.token == "" {
 			return usageError{errors.New("--admin needs the token in COATCHECK_ADMIN_TOKEN")}
 		}
 		return nil
 	}
-	cfg, err := config.Locate(c.source())
+	cfg, err := config.LocateWithToken(src)
 	if err != nil {
 		return err
 	}
@@ -93,7 +94,7 @@ func (c *client) locate() error {
 	if c.address, err = reach("admin.listen", cfg.Admin.Listen); err != nil {
 		return err
 	}
-	if c.token = cmp.Or(c.token, cfg.Admin.Token); c.token == "" {
+	if c.token = cfg.Admin.Token; c.token == "" {
 		if c.token, err = admin.ReadToken(cfg.DataDir); err != nil {
 			return fmt.Errorf("read the admin token, which the server makes when it starts: %w", err)
 		}

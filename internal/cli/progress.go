@@ -8,15 +8,13 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/term"
+	"coatcheck/internal/logging"
 )
 
 const (
 	redrawInterval = 100 * time.Millisecond
 	clearLine      = "\r\x1b[K"
 )
-
-func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 // progress counts the lines that are read through it, and on a terminal shows the count.
 type progress struct {
@@ -30,7 +28,7 @@ type progress struct {
 }
 
 func newProgress(source io.Reader, verb string, wanted bool) *progress {
-	return &progress{source: source, verb: verb, visible: wanted && isTerminal(os.Stderr)}
+	return &progress{source: source, verb: verb, visible: wanted && logging.IsTerminal(os.Stderr)}
 }
 
 func (p *progress) Read(b []byte) (int, error) {

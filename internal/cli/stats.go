@@ -12,7 +12,7 @@ func statsCommand() *cobra.Command {
 	var c client
 	cmd := &cobra.Command{
 		Use: "stats", Short: "Show each app's figures",
-		Long: "Show each app's figures. Totals are the server's own, since it started; rates count the last minute.",
+		Long: "Show each app's figures. Totals are the server's own, since it started; rates are sessions per minute, over the last one.",
 	}
 	return c.reporting(cmd, func([]string) error {
 		answer, err := call[admin.Apps](&c, http.MethodGet, "apps", nil)

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"coatcheck/internal/admin"
+	"coatcheck/internal/logging"
 )
 
 // isFile reports whether the arguments name a file rather than a standard stream.
@@ -32,7 +33,7 @@ func exportCommand() *cobra.Command {
 			return err
 		}
 		defer res.Body.Close()
-		lines := newProgress(res.Body, "Exporting", isFile(args) || !isTerminal(os.Stdout))
+		lines := newProgress(res.Body, "Exporting", isFile(args) || !logging.IsTerminal(os.Stdout))
 		if isFile(args) {
 			err = save(args[0], lines)
 		} else {
@@ -78,7 +79,7 @@ func importCommand() *cobra.Command {
 				return err
 			}
 			defer source.Close()
-		} else if isTerminal(source) {
+		} else if logging.IsTerminal(source) {
 			return usageError{errors.New("name a file, or pipe an export in")}
 		}
 		lines := newProgress(source, "Importing", true)

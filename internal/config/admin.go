@@ -3,9 +3,9 @@ package config
 import (
 	"errors"
 	"strings"
-)
 
-const minTokenLength = 16
+	"coatcheck/internal/admin"
+)
 
 type adminSettings struct{ listen, token setting[string] }
 
@@ -20,10 +20,13 @@ func parseAdminToken(text string) (string, error) {
 	if strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return "", errors.New("a bearer token has only ASCII characters and no spaces; make one with `coatcheck secret`")
 	}
-	return longSecret(minTokenLength)(text)
+	return longSecret(admin.MinTokenLength)(text)
 }
 
 func (s *adminSettings) build(l *loader) Admin {
-	l.onlyIf(!missing(s.listen), `without admin.listen; add listen = "127.0.0.1:9090", or remove this`, changed(s.token, preset("")))
+	// The variable may be set for the commands' sake, where this server has no use for it.
+	if !s.token.at.override {
+		l.onlyIf(!missing(s.listen), `without admin.listen; add listen = "127.0.0.1:9090", or remove this`, changed(s.token, preset("")))
+	}
 	return Admin{Listen: s.listen.value, Token: s.token.value}
 }

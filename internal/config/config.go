@@ -9,7 +9,6 @@ package config
 import (
 	"fmt"
 	"net/netip"
-	"os"
 	"path/filepath"
 	"time"
 
@@ -31,9 +30,9 @@ const (
 type Source struct {
 	// File is the TOML file, or "" for none.
 	File string
-	// Listen, Upstream and DataDir override the file unless they are empty. They
-	// are not expanded, and DataDir is relative to the working directory.
-	Listen, Upstream, DataDir string
+	// These override the file unless they are empty. They are not expanded, and
+	// DataDir is relative to the working directory.
+	Listen, Upstream, DataDir, AdminToken string
 }
 
 // Config is a checked configuration, with every default filled in and every
@@ -128,7 +127,7 @@ func readSource(src Source) ([]byte, error) {
 
 // Parse is [Load] for the text of the named file. It ignores src.File.
 func Parse(name string, text []byte, src Source) (*Config, error) {
-	return surroundings{os.LookupEnv, readFile}.parse(name, text, src)
+	return system.parse(name, text, src)
 }
 
 func (around surroundings) parse(name string, text []byte, src Source) (*Config, error) {

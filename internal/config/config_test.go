@@ -256,13 +256,7 @@ func TestExpansion(t *testing.T) {
 func TestFilesAreRelativeToTheConfiguration(t *testing.T) {
 	dir := t.TempDir()
 	pair := acmetest.WritePair(t, dir, "example.com")
-	write := func(name, text string) string {
-		path := filepath.Join(dir, name)
-		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		return path
-	}
+	write := func(name, text string) string { return writeText(t, dir, name, text) }
 	t.Setenv("COATCHECK_TEST_PORT", "9090")
 	write("token", "0123456789abcdef\n")
 	file := write("c.toml", `upstream = "https://example.com"
@@ -326,5 +320,57 @@ func TestLocateNeedsOnlyItsOwnKeys(t *testing.T) {
 	}
 	if _, err := locate("[admin]\nlisten = :9\n"); err == nil || !strings.Contains(err.Error(), ":2: admin.listen") {
 		t.Errorf("with a broken address: %v", err)
+	}
+}
+
+func TestLocateReadsTheTokenOnlyIfItIsUsed(t *testing.T) {
+	const token = "from-the-environment"
+	src := Source{File: writeText(t, t.TempDir(), "c.toml", "[Admin]\nlisten = ':9'\nToken = '${NOT_SET_ANYWHERE}'")}
+	if got, err := Locate(src); err != nil || got.Admin != (Admin{Listen: ":9"}) {
+		t.Errorf("with no need of it: %+v, %v", got, err)
+	}
+	_, err := LocateWithToken(src)
+	wantProblems(t, err, src.File+":3: admin.token: …NOT_SET_ANYWHERE")
+	src.AdminToken = token + "\n"
+	if got, err := LocateWithToken(src); err != nil || got.Admin != (Admin{":9", token}) {
+		t.Errorf("with an override: %+v, %v", got, err)
+	}
+}
+
+func TestTheAdminTokenCanBeOverridden(t *testing.T) {
+	const token = "from-the-environment"
+	for _, text := range []string{"", "admin.listen = ':9'", "admin = {listen = ':9', token = 'from-the-file-itself'}"} {
+		c, err := Parse("/etc/c.toml", []byte(upstream+text), Source{AdminToken: token})
+		if err != nil || c.Admin.Token != token || strings.Contains(printed(t, c), token) {
+			t.Errorf("%q: %+v, %v", text, c, err)
+		}
+	}
+	_, err := Load(Source{Upstream: ":9", AdminToken: "short"})
+	wantProblems(t, err, "COATCHECK_ADMIN_TOKEN: shorter than 16")
+}
+
+func TestRedisCAFile(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "a b&c")
+	if err := os.Mkdir(dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	pair := acmetest.WritePair(t, dir, "example.com")
+	file := filepath.Join(dir, "c.toml")
+	load := func(address string) (*Config, error) {
+		return Parse(file, []byte(upstream+"store = {type = 'redis', prefix = 'p', url = '"+address+"'}"), Source{})
+	}
+	c, err := load("rediss://u:p%40@h/1?ca_file=cert.pem&addr=b&addr=a")
+	if err != nil {
+		t.Fatal(err)
+	}
+	equal(t, "url", c.Store.URL, "rediss://u:p%40@h/1?addr=b&addr=a&ca_file="+url.QueryEscape(pair.CertFile))
+	for address, want := range map[string]string{
+		"rediss://h?ca_file=gone.pem": "cannot read " + filepath.Join(dir, "gone.pem"),
+		"rediss://h?ca_file=key.pem":  "no certificate",
+		"rediss://h?ca_file=~/ca.pem": "~ is not expanded",
+		"redis://h?ca_file=cert.pem":  "write rediss://",
+	} {
+		_, err := load(address)
+		wantProblems(t, err, file+":2: store.url: …"+want)
 	}
 }

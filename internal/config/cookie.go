@@ -83,44 +83,32 @@ func (s *cookieSettings) build(l *loader, appPath setting[string]) cookie.Spec {
 	if !appPath.bad && !isBelow(escapedAppPath, strings.TrimSuffix(spec.Path, "/")) && !isBelow(spec.Path, escapedAppPath) {
 		l.report(s.path.at, "lies outside its app's path, so browsers would never send the cookie there; change or remove it")
 	}
-	s.checkHostPrefix(l, spec)
-	if need := needOfSecure(spec); need != "" && spec.Secure == cookie.SecureNever {
-		l.report(s.secure.at, `browsers refuse %s unless it is secure; write true or "auto"`, need)
-	}
-	// The checks above can name a line. This one has the last word.
-	if err := spec.Validate(); err != nil && len(l.found) == 0 {
-		l.report(place{line: max(s.name.at.line, s.path.at.line, s.domain.at.line, appPath.at.line), key: "cookie"}, "%v", err)
-	}
+	s.validate(l, spec, appPath)
 	return spec
 }
 
-func (s *cookieSettings) checkHostPrefix(l *loader, spec cookie.Spec) {
-	if !hasPrefixFold(spec.Name, "__Host-") {
+// validate leaves the rules to [cookie.Spec.Validate]. To find the key at fault, it
+// adds one at a time to a cookie that has only the name and is valid.
+func (s *cookieSettings) validate(l *loader, spec cookie.Spec, appPath setting[string]) {
+	valid := spec
+	valid.Path, valid.Domain, valid.Secure = "/", "", cookie.SecureAuto
+	try := func(at place, mend string, add func(*cookie.Spec)) {
+		next := valid
+		add(&next)
+		if err := next.Validate(); err != nil {
+			l.report(at, "%v; %s", err, mend)
+		} else {
+			valid = next
+		}
+	}
+	if err := valid.Validate(); err != nil {
+		l.report(s.name.at, "%v; choose another name", err)
 		return
 	}
-	if spec.Domain != "" {
-		l.report(s.domain.at, "a __Host- cookie cannot have a domain; remove it, or start the name with __Secure-")
+	try(s.domain.at, "change or remove the domain, or change the name", func(c *cookie.Spec) { c.Domain = spec.Domain })
+	try(s.secure.at, `write true or "auto"`, func(c *cookie.Spec) { c.Secure = spec.Secure })
+	if !s.path.bad {
+		at := cmp.Or(changed(s.path, defaultCookie.path), s.name.at, appPath.at)
+		try(at, `set cookie.path = "/", or change the name`, func(c *cookie.Spec) { c.Path = spec.Path })
 	}
-	if spec.Path != "/" && !s.path.bad {
-		l.report(cmp.Or(changed(s.path, defaultCookie.path), s.name.at),
-			`a __Host- cookie must have the path "/"; set cookie.path = "/", or start the name with __Secure-`)
-	}
-}
-
-// needOfSecure describes a cookie that browsers accept only with Secure, or is "".
-func needOfSecure(spec cookie.Spec) string {
-	switch {
-	case hasPrefixFold(spec.Name, "__Host-"), hasPrefixFold(spec.Name, "__Secure-"):
-		return "a __Host- or __Secure- cookie"
-	case spec.SameSite == cookie.SameSiteNone:
-		return `a cookie with same_site = "none"`
-	case spec.Partitioned:
-		return "a partitioned cookie"
-	default:
-		return ""
-	}
-}
-
-func hasPrefixFold(text, prefix string) bool {
-	return strings.HasPrefix(strings.ToLower(text), strings.ToLower(prefix))
 }

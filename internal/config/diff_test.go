@@ -55,3 +55,8 @@ func TestWhatNeedsARestart(t *testing.T) {
 		equal(t, c.Key, c.NeedsRestart, want)
 	}
 }
+
+func TestTheStoresTimeoutNeedsARestartWithRedis(t *testing.T) {
+	changes := Diff(mustParse(t, upstream+redisStore), mustParse(t, upstream+redisStore+"timeout = '3s'"))
+	equal(t, "changes", changes, []Change{{"store.timeout", `"2s"`, `"3s"`, true}})
+}

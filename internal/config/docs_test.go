@@ -42,12 +42,10 @@ func exampleSurroundings(t *testing.T) surroundings {
 		}
 		return "example"
 	}
-	return surroundings{
-		lookupEnv: func(name string) (string, bool) { return value(name), true },
-		readFile: func(path string, _ int) ([]byte, error) {
-			return []byte(value(filepath.Base(path))), nil
-		},
-	}
+	return imagined(
+		func(name string) (string, bool) { return value(name), true },
+		func(path string) ([]byte, error) { return []byte(value(filepath.Base(path))), nil },
+	)
 }
 
 func TestExamplesInTheDocsLoad(t *testing.T) {

@@ -23,7 +23,8 @@ const (
 	anyCase   letterCase = "i"
 )
 
-// matcher compiles a list of globs once, however many apps inherit it.
+// matcher compiles a list of globs once, however many apps inherit it. An empty
+// list gives nil.
 func (l *loader) matcher(patterns setting[[]string], letters letterCase) func(name string) bool {
 	if len(patterns.value) == 0 {
 		return nil
@@ -39,12 +40,9 @@ func (l *loader) matcher(patterns setting[[]string], letters letterCase) func(na
 var wildcards = strings.NewReplacer(`\\`, `\\`, `\*`, `.*`, `\?`, `.`)
 
 // compileGlobs returns a func that says whether any pattern matches a whole
-// name, or nil if there are none. Only * and ? are special. Matching takes time
-// linear in the name, which a client may choose.
+// name. Only * and ? are special. Matching takes time linear in the name, which
+// a client may choose.
 func compileGlobs(patterns []string, letters letterCase) func(name string) bool {
-	if len(patterns) == 0 {
-		return nil
-	}
 	alternatives := make([]string, len(patterns))
 	for i, pattern := range patterns {
 		alternatives[i] = wildcards.Replace(regexp.QuoteMeta(pattern))

@@ -3,6 +3,7 @@ package config
 import (
 	"io/fs"
 	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -21,12 +22,25 @@ func given(values map[string]string) surroundings {
 		value, ok := values[name]
 		return value, ok
 	}
-	return surroundings{lookup, func(path string, _ int) ([]byte, error) {
+	return imagined(lookup, func(path string) ([]byte, error) {
 		if text, ok := lookup(path); ok {
 			return []byte(text), nil
 		}
 		return nil, fs.ErrNotExist
-	}}
+	})
+}
+
+func imagined(lookup func(name string) (string, bool), read func(path string) ([]byte, error)) surroundings {
+	return surroundings{lookup, func(path string, _ int) ([]byte, error) { return read(path) }, read}
+}
+
+func writeText(t testing.TB, dir, name, text string) string {
+	t.Helper()
+	path := filepath.Join(dir, name)
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
 }
 
 func parse(text string) (*Config, error) {

@@ -28,10 +28,16 @@ var reservedHeaders = []string{
 // protocolHeaders follow the prefix in the names that the proxy and the backend exchange.
 var protocolHeaders = []string{"id", "data", "user", "info", "url-suffix", "set", "unset", "add", "set-user", "control"}
 
-var headerSeparators = strings.NewReplacer("_", "-", ".", "-")
-
-// foldHeader maps names that a backend may confuse to one form.
-func foldHeader(name string) string { return headerSeparators.Replace(strings.ToLower(name)) }
+// foldHeader maps names that a backend may confuse to one form. Like the proxy, it
+// ignores letter case, and takes all but letters and digits for a hyphen.
+func foldHeader(name string) string {
+	return strings.Map(func(r rune) rune {
+		if 'a' <= r && r <= 'z' || '0' <= r && r <= '9' {
+			return r
+		}
+		return '-'
+	}, strings.ToLower(name))
+}
 
 func isReserved(name string) bool {
 	name = foldHeader(name)
@@ -103,7 +109,7 @@ func (a *appSettings) readHeaders(l *loader, n *node) {
 		}
 		folded := foldHeader(entry.name)
 		if line, seen := lines[folded]; seen {
-			l.report(entry.at, "is the same header as on line %d, since case and _ . - are ignored; remove one of the two", line)
+			l.report(entry.at, "is the same header as on line %d, since case is ignored and all punctuation counts as -; remove one of the two", line)
 		}
 		lines[folded] = entry.at.line
 		a.mergeHeader(l, entry)

@@ -121,7 +121,7 @@ func (a *appSettings) buildHooks(l *loader, store Store) (built []hooks.Hook, su
 		}
 		hook := h.build(l)
 		built = append(built, hook)
-		subscriptions = append(subscriptions, session.Subscription{Queue: hook.Name, Types: hook.Events})
+		subscriptions = append(subscriptions, hook.Subscription())
 	}
 	return built, subscriptions
 }

@@ -1,10 +1,6 @@
 package config
 
-import (
-	"os"
-	"slices"
-	"strings"
-)
+import "slices"
 
 // Location is where a running server can be found.
 type Location struct {
@@ -12,22 +8,36 @@ type Location struct {
 	Admin           Admin
 }
 
-// Locate reads only the keys that find a server. The rest of the file may need
-// variables that only the server has, or hold a key or a value that a reload refused.
+// Locate reads only the keys that find a server, and leaves the token empty. The rest
+// of the file may need variables that only the server has, or hold a key or a value
+// that a reload refused.
 func Locate(src Source) (Location, error) {
+	src.AdminToken = ""
+	return locate(src, false)
+}
+
+// LocateWithToken is [Locate] for a caller that will send the token. It reads
+// admin.token unless src overrides that.
+func LocateWithToken(src Source) (Location, error) { return locate(src, src.AdminToken == "") }
+
+func locate(src Source, readToken bool) (Location, error) {
 	text, err := readSource(src)
 	if err != nil {
 		return Location{}, err
 	}
-	l, root, err := surroundings{os.LookupEnv, readFile}.begin(src.File, text)
+	l, root, err := system.begin(src.File, text)
 	if err != nil {
 		return Location{}, err
 	}
 	root.children = slices.DeleteFunc(root.children, func(n *node) bool {
-		return !slices.Contains([]string{"listen", "data_dir", "admin"}, strings.ToLower(n.name))
+		return !slices.Contains([]string{"listen", "data_dir", "admin"}, n.name)
 	})
+	if table := root.get("admin"); table != nil && !readToken {
+		table.children = slices.DeleteFunc(table.children, func(n *node) bool { return n.name == "token" })
+	}
 	s := defaultSettings(l.dir)
 	l.readTable(root, s.readable())
-	s.override(l, Source{Listen: src.Listen, DataDir: src.DataDir})
+	src.Upstream = ""
+	s.override(l, src)
 	return Location{s.listen.value, s.dataDir.value, Admin{s.admin.listen.value, s.admin.token.value}}, l.err()
 }

@@ -107,6 +107,7 @@ func (s *settings) override(l *loader, src Source) {
 		}
 		return filepath.Abs(text)
 	})
+	overrideWith(l, &s.admin.token, "COATCHECK_ADMIN_TOKEN", src.AdminToken, parseAdminToken)
 	const upstream = "--upstream or COATCHECK_UPSTREAM"
 	if src.Upstream != "" && len(s.apps) > 0 {
 		l.report(place{key: upstream, override: true},

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"net/url"
 	"time"
 	"unicode/utf8"
 
@@ -36,9 +37,12 @@ var (
 )
 
 func (s *storeSettings) fields() []field {
+	timeout := bind("timeout", &s.timeout, durationFrom(time.Millisecond, ""))
+	// The Redis client takes its dial and write timeouts from it, once.
+	timeout.restart = s.kind.value == Redis
 	return []field{
 		bind("type", &s.kind, storeType).needsRestart(),
-		bind("timeout", &s.timeout, durationFrom(time.Millisecond, "")),
+		timeout,
 		bind("max_resident", &s.maxResident, integer(0, maxCount)).needsRestart(),
 		bind("swap_after", &s.swapAfter, durationFrom(time.Second, "never")).needsRestart(),
 		bind("keys", &s.keys, listOf(secret(longSecret(minKeyLength), same, maskAll))).needsRestart(),
@@ -59,9 +63,13 @@ func longSecret(least int) parser[string] {
 
 func parseRedisURL(text string) (string, error) {
 	// The library's errors quote the URL, password and all.
-	if options, err := rueidis.ParseURL(text); err != nil || options.SelectDB < 0 {
+	options, err := rueidis.ParseURL(text)
+	if err != nil || options.SelectDB < 0 {
 		return "", errors.New(`not a Redis URL; write "redis://user:password@host:6379/0" or rediss://…, ` +
 			"percent-encode special characters in the password, and check the options after any ?")
+	}
+	if u, err := url.Parse(text); err == nil && u.Query().Get("ca_file") != "" && options.TLSConfig == nil {
+		return "", errors.New("ca_file has no effect without TLS; write rediss://, or remove it")
 	}
 	return text, nil
 }
@@ -76,7 +84,7 @@ func (s *storeSettings) build(l *loader) Store {
 		MaxResident: s.maxResident.value,
 		SwapAfter:   s.swapAfter.value,
 		Keys:        s.keys.value,
-		URL:         s.url.value,
+		URL:         s.resolveURL(l),
 		Prefix:      s.prefix.value,
 		MinReplicas: s.minReplicas.value,
 	}
@@ -99,4 +107,23 @@ func (s *storeSettings) check(l *loader) {
 		l.report(s.prefix.placeOr(s.kind.at, "store.prefix"),
 			`required with Redis; add one such as prefix = "shop", the same on all nodes that share their sessions`)
 	}
+}
+
+// resolveURL checks the URL's ca_file, and makes it absolute as other paths are.
+func (s *storeSettings) resolveURL(l *loader) string {
+	u, err := url.Parse(s.url.value)
+	if err != nil || s.kind.value != Redis || u.Query().Get("ca_file") == "" {
+		return s.url.value
+	}
+	query := u.Query()
+	path, err := parseFilePath(query.Get("ca_file"))
+	if err != nil {
+		l.report(s.url.at, "ca_file: %v", err)
+		return s.url.value
+	}
+	path = l.absolute(path)
+	l.readRoots(setting[string]{value: path, at: s.url.at})
+	query.Set("ca_file", path)
+	u.RawQuery = query.Encode()
+	return u.String()
 }

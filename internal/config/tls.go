@@ -1,21 +1,6 @@
 package config
 
-import (
-	"bytes"
-	"crypto/tls"
-	"crypto/x509"
-	"errors"
-	"net"
-	"net/mail"
-	"strings"
-
-	"github.com/caddyserver/certmagic"
-)
-
-const (
-	maxPEMSize = 1 << 20
-	maxDomains = 100
-)
+import "coatcheck/internal/certs"
 
 type tlsSettings struct {
 	domains                                      setting[[]string]
@@ -28,7 +13,7 @@ func (s *tlsSettings) fields() []field {
 	file := filePath(orEmpty(parseFilePath))
 	return []field{
 		bind("listen", &s.listen, text(parseListen, same)).needsRestart(),
-		bind("domains", &s.domains, listOf(text(parseDomain, same))).needsRestart(),
+		bind("domains", &s.domains, listOf(text(certs.ParseDomain, same))).needsRestart(),
 		bind("email", &s.email, text(orEmpty(parseEmail), same)).needsRestart(),
 		bind("ca", &s.ca, secret(orEmpty(parseDirectoryURL), same, maskURL)).needsRestart(),
 		bind("ca_root", &s.caRoot, file).needsRestart(),
@@ -37,33 +22,14 @@ func (s *tlsSettings) fields() []field {
 	}
 }
 
-func parseDomain(text string) (string, error) {
-	if strings.HasPrefix(text, "*") {
-		return "", errors.New("a wildcard certificate needs a DNS challenge, which is not supported; list each name, or use cert_file")
-	}
-	host, ok := asciiHost(text)
-	if ok && net.ParseIP(host) != nil {
-		return "", errors.New("an IP address is not a host name; use cert_file")
-	}
-	if !ok || strings.Contains(host, "_") || !certmagic.SubjectQualifiesForCert(host) {
-		return "", errors.New(`not a host name; write one like "example.com", without a scheme, port or path`)
-	}
-	return host, nil
-}
-
-func parseEmail(text string) (string, error) {
-	if address, err := mail.ParseAddress(text); err != nil || address.Address != text {
-		return "", errors.New(`not an email address; write one like "ops@example.com"`)
-	}
-	return text, nil
-}
+func parseEmail(text string) (string, error) { return text, certs.CheckEmail(text) }
 
 func parseDirectoryURL(text string) (string, error) {
 	u, err := parseHTTPURL(text)
-	if err == nil && u.Scheme == "http" && !certmagic.SubjectIsInternal(u.Host) {
-		return "", errors.New("a CA outside the private network needs TLS; write https://")
+	if err != nil {
+		return "", err
 	}
-	return formatURL(u), err
+	return u.String(), certs.CheckDirectoryURL(u.String())
 }
 
 func (s *tlsSettings) build(l *loader) TLS {
@@ -95,55 +61,22 @@ func (s *tlsSettings) build(l *loader) TLS {
 }
 
 func (s *tlsSettings) checkACME(l *loader) {
-	l.withinLimit(s.domains.at, len(s.domains.value), maxDomains)
+	l.withinLimit(s.domains.at, len(s.domains.value), certs.MaxDomains)
 	l.readRoots(s.caRoot)
 	for i, domain := range s.domains.value {
-		if missing(s.ca) && !certmagic.SubjectQualifiesForPublicCert(domain) {
-			l.report(s.domains.at, "no public CA certifies name %d of the list; remove it, set tls.ca, or use cert_file", i+1)
+		if err := certs.CheckPublic(domain); err != nil && missing(s.ca) {
+			l.report(s.domains.at, "name %d of the list: %v", i+1, err)
 		}
 	}
 }
 
 func (s *tlsSettings) checkKeyPair(l *loader) {
-	cert, haveCert := l.readPEM(s.certFile)
-	key, haveKey := l.readPEM(s.keyFile)
-	if !haveCert || !haveKey {
+	cert, chain := l.readCertificates(s.certFile)
+	key, haveKey := l.pemFile(s.keyFile)
+	if chain == nil || !haveKey {
 		return
 	}
-	if _, err := tls.X509KeyPair(cert, key); err != nil {
-		l.report(s.certFile.at, "%s; name a PEM certificate here, and its unencrypted key in tls.key_file", strings.TrimPrefix(err.Error(), "tls: "))
+	if _, err := certs.ParseKey(cert, key); err != nil {
+		l.report(s.keyFile.at, "%s: %v", s.keyFile.value, err)
 	}
-}
-
-func (l *loader) readPEM(file setting[string]) ([]byte, bool) {
-	data, err := l.readFile(file.value, maxPEMSize)
-	if err != nil {
-		l.report(file.at, "cannot read %s: %v; name a readable PEM file", file.value, err)
-	}
-	return bytes.TrimPrefix(data, []byte("\ufeff")), err == nil
-}
-
-// roots are the certificates of a file.
-type roots struct {
-	pool *x509.CertPool
-	pem  []byte
-}
-
-// readRoots reads a file once, however many apps inherit it. With no file, or
-// a bad one, the pool is nil.
-func (l *loader) readRoots(file setting[string]) roots {
-	if known, ok := l.roots[file.value]; ok || file.value == "" {
-		return known
-	}
-	data, ok := l.readPEM(file)
-	if !ok {
-		return roots{}
-	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM(data) {
-		l.report(file.at, "%s holds no certificate; name a PEM file with a BEGIN CERTIFICATE block", file.value)
-		return roots{}
-	}
-	l.roots[file.value] = roots{pool, data}
-	return l.roots[file.value]
 }

@@ -37,7 +37,7 @@ type Log struct {
 
 // New returns a Log that writes to w, one whole line at a time.
 func New(w io.Writer, level zerolog.Level, format Format) *Log {
-	terminal := isTerminal(w)
+	terminal := IsTerminal(w)
 	l := &Log{terminal: terminal, json: w, console: newConsole(w, terminal)}
 	l.Set(level, format)
 	return l
@@ -87,7 +87,8 @@ func stamp(e *zerolog.Event, _ zerolog.Level, _ string) {
 	e.Bytes(zerolog.TimestampFieldName, time.Now().UTC().AppendFormat(buf[:0], timeLayout))
 }
 
-func isTerminal(w io.Writer) bool {
+// IsTerminal reports whether w is a terminal.
+func IsTerminal(w io.Writer) bool {
 	f, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }

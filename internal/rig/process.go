@@ -83,8 +83,7 @@ func (p *Process) Signal(signal os.Signal) {
 	Check(p.t, p.cmd.Process.Signal(signal))
 }
 
-// Exited reports whether the process has ended.
-func (p *Process) Exited() bool {
+func (p *Process) hasExited() bool {
 	select {
 	case <-p.exited:
 		return true
@@ -96,13 +95,13 @@ func (p *Process) Exited() bool {
 // Wait returns the exit code.
 func (p *Process) Wait() int {
 	p.t.Helper()
-	Eventually(p.t, p.cmd.Path+" exits", p.Exited)
+	Eventually(p.t, p.cmd.Path+" exits", p.hasExited)
 	return p.cmd.ProcessState.ExitCode()
 }
 
 // Kill ends the process and its children at once, as a crash would.
 func (p *Process) Kill() {
-	if !p.Exited() {
+	if !p.hasExited() {
 		_ = syscall.Kill(-p.PID(), syscall.SIGKILL) // it may have just exited
 	}
 	<-p.exited
@@ -121,7 +120,7 @@ func (p *Process) Stop() {
 func (p *Process) Await(text string) (found string) {
 	p.t.Helper()
 	Eventually(p.t, "the output has "+text, func() bool {
-		exited := p.Exited()
+		exited := p.hasExited()
 		for line := range strings.Lines(p.Output.String()) {
 			if strings.Contains(line, text) && strings.HasSuffix(line, "\n") {
 				found = line

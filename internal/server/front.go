@@ -1,7 +1,6 @@
 package server
 
 import (
-	"fmt"
 	"net"
 
 	"github.com/caddyserver/certmagic"
@@ -55,28 +54,10 @@ func (s *Server) listen(cfg *config.Config, certificates certmagic.Storage) (err
 		Storage: certificates, Logger: s.logger,
 	})
 	if err != nil {
-		return fmt.Errorf("tls: %w", err)
+		return err // it names the key
 	}
 	f.plain.handle(f.certs.Plain(s.proxy))
 	f.secure.handle(s.proxy)
 	f.secure.server.TLSConfig = f.certs.TLSConfig()
 	return nil
-}
-
-func (s *Server) serve() {
-	f := &s.front
-	for _, l := range f.listeners() {
-		s.services.start(l.serve)
-	}
-	line := s.logger.Info().Str("listen", f.plain.addr())
-	if f.secure != nil {
-		f.renewal.start(f.certs.Run)
-		line.Str("tls_listen", f.secure.addr())
-	}
-	if s.admin != nil {
-		s.services.start(s.admin.serve)
-		s.admin.background.start(s.admin.handler.Run)
-		line.Str("admin_listen", s.admin.addr())
-	}
-	line.Msg("ready")
 }

@@ -64,13 +64,10 @@ func (s *Server) finishWork(ctx context.Context, forgetful bool, farewell time.D
 	return nil
 }
 
-// finishRequests waits without limit if timeout is zero.
+// finishRequests closes the front, and cuts off the requests that outlast timeout.
 func (s *Server) finishRequests(ctx context.Context, timeout time.Duration) error {
-	if timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, timeout)
-		defer cancel()
-	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
 	defer s.front.close()
 	s.front.renewal.stop()
 	s.proxy.CloseStreams()
