@@ -43,7 +43,10 @@ paths:
         default: {$ref: "#/components/responses/Problem"}
   /api/v1/history:
     get:
-      summary: Active sessions by app, every 10 s for the last hour that this process has run.
+      summary: Active sessions by app, over the recent past of this process.
+      description: >-
+        The interval between samples and the span that they cover are not fixed: take both from the samples'
+        times. At present they are about 10 s, and up to an hour.
       responses:
         "200":
           description: Oldest first.
@@ -242,8 +245,8 @@ components:
         destroyed_by: {type: object, additionalProperties: {type: integer}, description: By reason.}
         expired: {type: integer, description: Destroyed for idle or max_lifetime.}
         rejected: {type: integer, description: Refused at max_active.}
-        create_rate: {type: integer, description: In the last minute.}
-        expire_rate: {type: integer, description: In the last minute.}
+        create_rate: {type: integer, description: "Sessions created per minute, counted over the last minute."}
+        expire_rate: {type: integer, description: "Sessions expired per minute, counted over the last minute."}
         mean_life_seconds: {type: number}
         longest_life_seconds: {type: number}
         sweep_time_seconds: {type: number, description: All the time spent in sweeps.}

@@ -46,7 +46,7 @@ func TestTheManualsLinksAndTestsExist(t *testing.T) {
 		for _, link := range regexp.MustCompile(`\]\(([\w./-]+)(?:#([\w-]+))?\)`).FindAllStringSubmatch(text, -1) {
 			target := filepath.Join(filepath.Dir(path), link[1])
 			heading := regexp.MustCompile(`(?im)^#+ \W*` + strings.ReplaceAll(link[2], "-", "[ -]") + `\W*$`)
-			if _, err := os.Stat(target); err != nil || link[2] != "" && !heading.MatchString(all[target]) {
+			if _, err := os.Stat(target); err != nil || link[2] != "" && !heading.MatchString(strings.ReplaceAll(all[target], "'", "")) {
 				t.Errorf("%s has a broken link: %s", path, link[0])
 			}
 		}
