@@ -3,6 +3,7 @@ package session
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -12,26 +13,34 @@ import (
 // under way at once, so that many share each sync.
 const bulkWriters = 256
 
-// inBulk runs fn for every id. A failure of the store is returned in preference
-// to an unreadable record.
-func inBulk(ids []ID, fn func(ID) error) error {
-	var group errgroup.Group
-	var next atomic.Int64
+// inBulk runs fn for every id, a batch at a time. It stops when the store fails.
+// It goes on past records that cannot be read, and then reports one.
+func inBulk(batches iter.Seq2[[]ID, error], fn func(ID) error) error {
 	var unreadable atomic.Pointer[error]
-	for range min(bulkWriters, len(ids)) {
-		group.Go(func() error {
-			for i := next.Add(1) - 1; i < int64(len(ids)); i = next.Add(1) - 1 {
-				if err := fn(ids[i]); errors.Is(err, ErrUnreadable) {
-					unreadable.Store(new(fmt.Errorf("session %s: %w", ids[i], err)))
-				} else if err != nil {
-					return err
+	for ids, err := range batches {
+		if err != nil {
+			return err
+		}
+		var group errgroup.Group
+		var next atomic.Int64
+		for range min(bulkWriters, len(ids)) {
+			group.Go(func() error {
+				for i := next.Add(1) - 1; i < int64(len(ids)); i = next.Add(1) - 1 {
+					if err := fn(ids[i]); errors.Is(err, ErrUnreadable) {
+						unreadable.Store(new(fmt.Errorf("session %s: %w", ids[i], err)))
+					} else if err != nil {
+						return err
+					}
 				}
-			}
-			return nil
-		})
+				return nil
+			})
+		}
+		if err := group.Wait(); err != nil {
+			return err
+		}
 	}
-	if err := group.Wait(); err != nil || unreadable.Load() == nil {
-		return err
+	if err := unreadable.Load(); err != nil {
+		return *err
 	}
-	return *unreadable.Load()
+	return nil
 }

@@ -14,7 +14,7 @@ const recountInterval = 500 * time.Millisecond
 // recountInterval.
 type census struct {
 	// counting admits one recount at a time.
-	counting chan struct{}
+	counting lock
 
 	mu sync.Mutex
 	// held sessions are in the store; reserved ones are on their way there.
@@ -70,12 +70,10 @@ func (m *Manager) recount(ctx context.Context) error {
 	if c.fresh(m.store.Now(), m.shared) {
 		return nil
 	}
-	select {
-	case c.counting <- struct{}{}:
-		defer func() { <-c.counting }()
-	case <-ctx.Done():
-		return storeError("count sessions", ctx.Err())
+	if err := c.counting.acquire(ctx); err != nil {
+		return storeError("count sessions", err)
 	}
+	defer c.counting.release()
 	now := m.store.Now()
 	if c.fresh(now, m.shared) {
 		return nil

@@ -1,9 +1,13 @@
 package session
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
-// Any error of a [Manager] or a [Visit] that is none of these means that the
-// store could not answer. A change may then have applied, but never in part.
+// [NewManager] and [Manager.Reconfigure] also refuse bad options. Any other error
+// of a [Manager] or a [Visit] that is none of these means that the store could
+// not answer. A change may then have applied, but never in part.
 var (
 	// ErrNotFound means that there is no live session with that id.
 	ErrNotFound = errors.New("no such session")
@@ -18,3 +22,12 @@ var (
 	// It keeps the record, which the right key or version may still open.
 	ErrUnreadable = errors.New("unreadable record")
 )
+
+// storeError names the step at which the store failed. Errors that are a
+// verdict of the Manager's pass as they are.
+func storeError(step string, err error) error {
+	if errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists) || errors.Is(err, ErrInvalidChange) {
+		return err
+	}
+	return fmt.Errorf("%s: %w", step, err)
+}

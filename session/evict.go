@@ -19,8 +19,8 @@ const (
 // victims is a line of candidates for eviction, which concurrent requests share
 // so that each takes a different one.
 type victims struct {
-	// turn guards the rest, and unlike a mutex can be given up on.
-	turn    chan struct{}
+	// turn guards the rest.
+	turn    lock
 	ids     []ID
 	noneYet Time
 }
@@ -54,12 +54,10 @@ func (m *Manager) makeRoom(ctx context.Context) error {
 
 func (m *Manager) nextVictim(ctx context.Context) (id ID, ok bool, err error) {
 	line := &m.victims
-	select {
-	case line.turn <- struct{}{}:
-		defer func() { <-line.turn }()
-	case <-ctx.Done():
-		return ID{}, false, storeError("find a session to evict", ctx.Err())
+	if err := line.turn.acquire(ctx); err != nil {
+		return ID{}, false, storeError("find a session to evict", err)
 	}
+	defer line.turn.release()
 	if now := m.store.Now(); len(line.ids) == 0 && now >= line.noneYet {
 		if line.ids, err = m.store.Evictable(ctx, now.Add(-evictableAfter), victimBatch); err != nil {
 			return ID{}, false, storeError("find a session to evict", err)

@@ -2,8 +2,6 @@ package session
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"iter"
 	"time"
 )
@@ -95,63 +93,6 @@ func (m *Manager) pages(ctx context.Context, user string) iter.Seq2[[]ID, error]
 			ids, from, more, err = m.listIDs(ctx, user, from, pageSize)
 			if !yield(ids, err) {
 				return
-			}
-		}
-	}
-}
-
-// peekLive reads records as this node sees them: with its access times merged
-// in, without attributes that have become transient, and not found if over.
-func (m *Manager) peekLive(ctx context.Context, ids []ID) ([]Peeked, error) {
-	pinned := make([]*presence, len(ids))
-	for i, id := range ids {
-		pinned[i] = m.present.pin(id)
-		defer pinned[i].unpin()
-	}
-	found, err := m.peek(ctx, ids)
-	if err != nil {
-		return nil, err
-	}
-	opts := m.options.Load()
-	for i, f := range found {
-		if f.Err != nil {
-			continue
-		}
-		if seen := pinned[i].look(f.Record, opts); seen.over != "" {
-			found[i] = Peeked{Err: ErrNotFound}
-		} else {
-			r := *f.Record
-			r.Access = seen.access
-			r.Attributes, _ = r.Attributes.split(opts.Transient)
-			found[i].Record = &r
-		}
-	}
-	return found, nil
-}
-
-// records yields the live records of a user, or of all. It goes on after
-// [ErrUnreadable], and stops after any other error.
-func (m *Manager) records(ctx context.Context, user string) iter.Seq2[*Record, error] {
-	return func(yield func(*Record, error) bool) {
-		for ids, err := range m.pages(ctx, user) {
-			var found []Peeked
-			if err == nil {
-				found, err = m.peekLive(ctx, ids)
-			}
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			for i, f := range found {
-				if errors.Is(f.Err, ErrNotFound) {
-					continue
-				}
-				if f.Err != nil {
-					f.Err = fmt.Errorf("session %s: %w", ids[i], f.Err)
-				}
-				if !yield(f.Record, f.Err) {
-					return
-				}
 			}
 		}
 	}

@@ -22,7 +22,7 @@ type Manager struct {
 	victims  victims
 	counters counters
 
-	userLocks [64]chan struct{}
+	userLocks [64]lock
 	seed      maphash.Seed
 	logLimit  zerolog.Sampler
 }
@@ -40,10 +40,10 @@ func NewManager(ctx context.Context, store Store, opts Options) (*Manager, error
 		return nil, err
 	}
 	m.present.init(store)
-	m.census.counting = make(chan struct{}, 1)
-	m.victims.turn = make(chan struct{}, 1)
+	m.census.counting = newLock()
+	m.victims.turn = newLock()
 	for i := range m.userLocks {
-		m.userLocks[i] = make(chan struct{}, 1)
+		m.userLocks[i] = newLock()
 	}
 	ctx, cancel := m.bound(ctx)
 	defer cancel()
@@ -109,29 +109,6 @@ func (m *Manager) Rotate(ctx context.Context, id ID) (Token, error) {
 // bound limits ctx to the store's timeout.
 func (m *Manager) bound(ctx context.Context) (context.Context, context.CancelFunc) {
 	return context.WithTimeout(ctx, m.options.Load().StoreTimeout)
-}
-
-func (m *Manager) get(ctx context.Context, id ID) (*Record, error) {
-	if r := m.store.Cached(id); r != nil {
-		return r, nil
-	}
-	ctx, cancel := m.bound(ctx)
-	defer cancel()
-	r, err := m.store.Get(ctx, id)
-	if err != nil {
-		return nil, storeError("read session", err)
-	}
-	return r, nil
-}
-
-func (m *Manager) peek(ctx context.Context, ids []ID) ([]Peeked, error) {
-	ctx, cancel := m.bound(ctx)
-	defer cancel()
-	found, err := m.store.Peek(ctx, ids)
-	if err != nil {
-		return nil, storeError("read sessions", err)
-	}
-	return found, nil
 }
 
 // log is rate-limited, as a failing store fails every round of background work.

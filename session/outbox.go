@@ -27,8 +27,9 @@ type Queue interface {
 	Claim(ctx context.Context, limit int) ([]Delivery, error)
 	// Extend renews the lease on those of the sessions that are still claimed.
 	Extend(ctx context.Context, ids []ID) error
-	// Settle durably ends claims. An event that has left the queue meanwhile
-	// stays out of it.
+	// Settle ends claims. An event that has left the queue meanwhile stays out
+	// of it. A shared store waits for no replica here, so a failover can lose a
+	// settlement, which repeats a delivery.
 	Settle(ctx context.Context, settlements []Settlement) error
 
 	// Prune applies limits, oldest events first.

@@ -40,7 +40,7 @@ type presence struct {
 	userGeneration uint64
 	ended          bool
 	streams        map[*Visit]stream
-	turn           chan struct{}
+	turn           lock
 }
 
 func (t *presenceTable) init(store Store) {
@@ -99,18 +99,16 @@ func (p *presence) unpinLocked() {
 func (p *presence) takeTurn(ctx context.Context) error {
 	p.shard.mu.Lock()
 	if p.turn == nil {
-		p.turn = make(chan struct{}, 1)
+		p.turn = newLock()
 	}
 	p.shard.mu.Unlock()
-	select {
-	case p.turn <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return fmt.Errorf("wait for the session's other writers: %w", ctx.Err())
+	if err := p.turn.acquire(ctx); err != nil {
+		return fmt.Errorf("wait for the session's other writers: %w", err)
 	}
+	return nil
 }
 
-func (p *presence) endTurn() { <-p.turn }
+func (p *presence) endTurn() { p.turn.release() }
 
 func (p *presence) setTransient(a Attributes) { p.shard.setTransient(p.id, a) }
 

@@ -2,7 +2,6 @@ package session
 
 import (
 	"context"
-	"errors"
 	"sync/atomic"
 )
 
@@ -28,24 +27,14 @@ func (m *Manager) DestroyAll(ctx context.Context) error {
 
 func (m *Manager) endAll(ctx context.Context, reason Reason, f Filter) (int, error) {
 	var ended atomic.Int64
-	var unreadable error
-	for ids, err := range m.pages(ctx, f.User) {
-		if err == nil {
-			err = inBulk(ids, func(id ID) error {
-				ok, err := m.endIf(ctx, id, reason, f)
-				if ok {
-					ended.Add(1)
-				}
-				return err
-			})
+	err := inBulk(m.pages(ctx, f.User), func(id ID) error {
+		ok, err := m.endIf(ctx, id, reason, f)
+		if ok {
+			ended.Add(1)
 		}
-		if errors.Is(err, ErrUnreadable) {
-			unreadable = err
-		} else if err != nil {
-			return int(ended.Load()), err
-		}
-	}
-	return int(ended.Load()), unreadable
+		return err
+	})
+	return int(ended.Load()), err
 }
 
 // endIf ends a session for reason if it matches f as it now stands. One whose

@@ -10,10 +10,13 @@ import (
 const Lease = 8 * time.Second
 
 // Store keeps the records, indexes and outbox of one app. It applies no rule of
-// its own. Its methods are safe for concurrent use, return only what is durable,
-// and give up when their context ends. Package storetest checks all of this.
+// its own. Its methods are safe for concurrent use, and return only what is durable.
 //
-// Other packages may implement it, so neither it nor [Queue] will gain a method.
+// Those that a request waits for give up when their context ends. The rest may
+// not: on disk, ClaimDue and a [Queue]'s methods can wait as long as the disk does.
+//
+// Only this module's stores implement Store and [Queue], and both may gain
+// methods. To wrap one, embed it.
 type Store interface {
 	Outbox
 
@@ -30,9 +33,13 @@ type Store interface {
 
 	// Update reads a record, which is nil if there is none, and atomically and
 	// durably applies the write that fn makes of it. If fn returns nil or an
-	// error, nothing is written. fn runs again if another process got there
+	// error, nothing changes. fn runs again if another process got there
 	// first, but a write is never applied twice. A store that gives up on a
 	// write that it will still finish returns [*UnfinishedError].
+	//
+	// If fn returns no write and no error, what it saw is durable once Update
+	// succeeds: a store that waits for replicas writes that again, be it the
+	// lack of a record, and waits for them.
 	//
 	// Touch may run between fn and the write. The stored Access is then the
 	// merge of both, and a deletion runs fn again.

@@ -2,7 +2,7 @@ package session
 
 import (
 	"context"
-	"errors"
+	"iter"
 	"time"
 )
 
@@ -20,20 +20,17 @@ func (m *Manager) Sweep(ctx context.Context) error {
 	start := time.Now()
 	defer func() { m.counters.swept(time.Since(start)) }()
 	m.counters.beginSweep()
+	return inBulk(m.due(ctx), func(id ID) error { return m.expire(ctx, id) })
+}
 
-	var unreadable error
-	for {
-		ids, err := m.claimDue(ctx)
-		if err == nil {
-			err = inBulk(ids, func(id ID) error { return m.expire(ctx, id) })
-		}
-		if errors.Is(err, ErrUnreadable) {
-			unreadable = err
-		} else if err != nil {
-			return err
-		}
-		if len(ids) < sweepBatch {
-			return unreadable
+// due claims and yields the ids of the due sessions, a batch at a time.
+func (m *Manager) due(ctx context.Context) iter.Seq2[[]ID, error] {
+	return func(yield func([]ID, error) bool) {
+		for {
+			ids, err := m.claimDue(ctx)
+			if !yield(ids, err) || len(ids) < sweepBatch {
+				return
+			}
 		}
 	}
 }

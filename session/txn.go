@@ -3,7 +3,6 @@ package session
 import (
 	"context"
 	"errors"
-	"fmt"
 )
 
 // txn is one atomic step on a session. Every write of a [Manager] is one.
@@ -163,13 +162,4 @@ func (m *Manager) modify(ctx context.Context, id ID, fn func(*draft) error) (*dr
 		return nil, err
 	}
 	return tx.draft, nil
-}
-
-// storeError names the step at which the store failed. Errors that are a
-// verdict of the Manager's pass as they are.
-func storeError(step string, err error) error {
-	if errors.Is(err, ErrNotFound) || errors.Is(err, ErrExists) || errors.Is(err, ErrInvalidChange) {
-		return err
-	}
-	return fmt.Errorf("%s: %w", step, err)
 }

@@ -18,16 +18,13 @@ func (m *Manager) limitUser(ctx context.Context, newest *Record) {
 		return
 	}
 	// Sign-ins of the same millisecond must not each end the other.
-	lock := &m.userLocks[maphash.String(m.seed, newest.User)%uint64(len(m.userLocks))]
+	turn := m.userLocks[maphash.String(m.seed, newest.User)%uint64(len(m.userLocks))]
 	ctx, cancel := m.bound(ctx)
 	defer cancel()
-	var err error
-	select {
-	case *lock <- struct{}{}:
+	err := turn.acquire(ctx)
+	if err == nil {
 		err = m.endSurplus(ctx, newest, opts.MaxPerUser)
-		<-*lock
-	case <-ctx.Done():
-		err = ctx.Err()
+		turn.release()
 	}
 	if err != nil {
 		m.log().Error().Err(err).Stringer("session", newest.ID).Msg("cannot apply the limit on a user's sessions")

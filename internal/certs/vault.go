@@ -90,11 +90,11 @@ func (s *vaultStorage) Stat(ctx context.Context, key string) (certmagic.KeyInfo,
 
 func (s *vaultStorage) Lock(ctx context.Context, name string) error {
 	for {
-		unlock, err := s.vault.TryLock(ctx, name)
+		unlock, ok, err := s.vault.TryLock(ctx, name)
 		if err != nil {
 			return err
 		}
-		if unlock != nil {
+		if ok {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.unlocks[name] = unlock

@@ -14,7 +14,6 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"golang.org/x/sync/errgroup"
 
@@ -148,7 +147,8 @@ func (db *DB) Apps() map[string]int {
 type Stats struct {
 	// Resident is the number of sessions in memory.
 	Resident int
-	// SwapIns and SwapOuts count the sessions that entered and left it.
+	// SwapIns counts the sessions that a request brought back into it, and
+	// SwapOuts those dropped for idleness or room. Creations and deletions are neither.
 	SwapIns, SwapOuts uint64
 }
 
@@ -162,38 +162,6 @@ func (db *DB) Close() error {
 		return err // a failed engine may be stuck for good
 	}
 	return db.engine.close()
-}
-
-// scan calls fn on each pair in [lower, upper) while it returns true. The
-// arguments are valid only during the call.
-func (db *DB) scan(lower, upper []byte, fn func(key, value []byte) bool) error {
-	if err := db.engine.err(); err != nil {
-		return err
-	}
-	iter, err := db.engine.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
-	if err != nil {
-		return err
-	}
-	for ok := iter.First(); ok && fn(iter.Key(), iter.Value()); {
-		ok = iter.Next()
-	}
-	return iter.Close()
-}
-
-// read calls fn on a key's value, if it has one, which is valid only during the call.
-func (db *DB) read(key []byte, fn func(value []byte) error) error {
-	if err := db.engine.err(); err != nil {
-		return err
-	}
-	value, closer, err := db.engine.Get(key)
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	defer closer.Close()
-	return fn(value)
 }
 
 func now() session.Time { return session.TimeOf(time.Now()) }

@@ -130,3 +130,35 @@ func (e *engine) Fatalf(format string, args ...any) {
 	e.fail(err)
 	select {}
 }
+
+// scan calls fn on each pair in [lower, upper) while it returns true. The
+// arguments are valid only during the call.
+func (db *DB) scan(lower, upper []byte, fn func(key, value []byte) bool) error {
+	if err := db.engine.err(); err != nil {
+		return err
+	}
+	iter, err := db.engine.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	if err != nil {
+		return err
+	}
+	for ok := iter.First(); ok && fn(iter.Key(), iter.Value()); {
+		ok = iter.Next()
+	}
+	return iter.Close()
+}
+
+// read calls fn on a key's value, if it has one, which is valid only during the call.
+func (db *DB) read(key []byte, fn func(value []byte) error) error {
+	if err := db.engine.err(); err != nil {
+		return err
+	}
+	value, closer, err := db.engine.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer closer.Close()
+	return fn(value)
+}

@@ -16,6 +16,9 @@ import (
 // resealBatch is how many values are rewritten at once.
 const resealBatch = 128
 
+// keysKey lists the ids of the keys that stored values may be under.
+var keysKey = key(kindMeta, "keys")
+
 // sealedKinds are the tables whose values went through the codec. Events move
 // between the last two, so a pass counts only if it finds nothing to do.
 var sealedKinds = []byte{kindRecord, kindEvent, kindDead}
@@ -130,4 +133,47 @@ func (db *DB) resealValue(ctx context.Context, key []byte) error {
 		return err
 	}
 	return q.write(func(g *group) { g.set(key, next) })
+}
+
+// checkKeys refuses to start without a key that some value needs. It reads the
+// values only if a key that was once in use has been taken away.
+func (db *DB) checkKeys() error {
+	var listed []byte
+	if err := db.read(keysKey, func(value []byte) error { listed = bytes.Clone(value); return nil }); err != nil {
+		return err
+	}
+	writer := db.codec.Writer()
+	inUse, missing := bytes.Clone(writer[:]), false
+	for field := range slices.Chunk(listed, len(writer)) {
+		switch id := codec.KeyID(field); {
+		case !db.codec.Reads(id):
+			missing = true
+		case id != writer:
+			inUse, db.staleKeys = append(inUse, field...), true
+		}
+	}
+	if missing {
+		if err := db.findUnreadable(); err != nil {
+			return err
+		}
+	}
+	if bytes.Equal(inUse, listed) {
+		return nil
+	}
+	return db.setMeta(keysKey, inUse)
+}
+
+func (db *DB) findUnreadable() error {
+	for _, kind := range sealedKinds {
+		var needed codec.KeyID
+		table := key(kind)
+		err := db.scan(table, table.end(), func(key, value []byte) bool {
+			needed = codec.KeyOf(sealedPart(key, value))
+			return db.codec.Reads(needed)
+		})
+		if err := cmp.Or(err, db.codec.Require(needed)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

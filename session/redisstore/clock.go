@@ -1,8 +1,6 @@
 package redisstore
 
 import (
-	"context"
-	"fmt"
 	"sync/atomic"
 	"time"
 
@@ -27,26 +25,4 @@ func (c *clock) now() session.Time {
 func (c *clock) adjust(reading int64, sent, received time.Duration) {
 	earliest, latest := reading-received.Microseconds(), reading-sent.Microseconds()
 	c.atStart.Store(min(max(c.atStart.Load(), earliest), latest))
-}
-
-// beat reads the clock, and notes in Redis that this node's key and apps are in use.
-func (db *DB) beat(ctx context.Context) error {
-	c := call{keys: []string{db.metaKey()}, args: []string{format, keyField + db.codec.Writer().String()}}
-	db.mu.Lock()
-	for name := range db.apps {
-		c.args = append(c.args, appField+name)
-	}
-	db.mu.Unlock()
-
-	sent := time.Since(started)
-	reply, err := db.run(ctx, beatScript, c)
-	if err != nil {
-		return fmt.Errorf("read Redis's clock: %w", err)
-	}
-	reading, err := reply.AsIntSlice()
-	if err != nil || len(reading) != 2 {
-		return fmt.Errorf("read Redis's clock: %w", errBadReply)
-	}
-	db.clock.adjust(reading[0]*1e6+reading[1], sent, time.Since(started))
-	return nil
 }

@@ -2,14 +2,10 @@ package redisstore
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strconv"
 	"strings"
-	"sync/atomic"
 	"time"
 
-	"coatcheck/session"
 	"coatcheck/session/internal/codec"
 )
 
@@ -23,9 +19,6 @@ const (
 	keyField    = "key:"
 	appField    = "app:"
 )
-
-// keyQuiet is how long no node must have written with a key before it is retired.
-const keyQuiet = 5 * beatInterval
 
 // meta is what the nodes have told each other.
 type meta struct {
@@ -51,6 +44,28 @@ func (db *DB) readMeta(ctx context.Context) (meta, error) {
 	return m, nil
 }
 
+// beat reads the clock, and notes in Redis that this node's key and apps are in use.
+func (db *DB) beat(ctx context.Context) error {
+	c := call{keys: []string{db.metaKey()}, args: []string{format, keyField + db.codec.Writer().String()}}
+	db.mu.Lock()
+	for name := range db.apps {
+		c.args = append(c.args, appField+name)
+	}
+	db.mu.Unlock()
+
+	sent := time.Since(started)
+	reply, err := db.run(ctx, beatScript, c)
+	if err != nil {
+		return fmt.Errorf("read Redis's clock: %w", err)
+	}
+	reading, err := reply.AsIntSlice()
+	if err != nil || len(reading) != 2 {
+		return fmt.Errorf("read Redis's clock: %w", errBadReply)
+	}
+	db.clock.adjust(reading[0]*1e6+reading[1], sent, time.Since(started))
+	return nil
+}
+
 // checkFormat refuses a newer format, and the lack of a key that some value
 // needs. It reads the values only if a key that is still listed is missing.
 func (db *DB) checkFormat(ctx context.Context) error {
@@ -73,70 +88,4 @@ func (db *DB) checkFormat(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-// unlistKey does nothing if a node has used the key since the stamp.
-func (db *DB) unlistKey(ctx context.Context, id codec.KeyID, stamp string) error {
-	_, err := db.swap(ctx, db.metaKey(), keyField+id.String(), stamp, "")
-	return err
-}
-
-// retireKeys brings all values under the first key, once no node writes with
-// another. One node does the work.
-func (db *DB) retireKeys(ctx context.Context) error {
-	m, err := db.readMeta(ctx)
-	if err != nil {
-		return nil // beat reports that Redis is down
-	}
-	if delete(m.keys, db.codec.Writer()); len(m.keys) == 0 || db.resealFailed.Load() {
-		return nil
-	}
-	for _, stamp := range m.keys {
-		if second, _ := strconv.ParseInt(stamp, 10, 64); db.clock.now().UTC().Sub(time.Unix(second, 0)) < keyQuiet {
-			return nil
-		}
-	}
-	unlock, err := db.Vault().TryLock(ctx, "{keys}")
-	if unlock == nil {
-		return err
-	}
-	defer func() { _ = unlock() }() // it lapses otherwise
-	if err := db.reseal(ctx, m.apps); err != nil {
-		return err
-	}
-	for id, stamp := range m.keys {
-		if err := db.unlistKey(ctx, id, stamp); err != nil {
-			return err
-		}
-	}
-	db.opts.Logger.Info().Msg("all stored data is now under the first key; the others can be removed")
-	return nil
-}
-
-// reseal makes passes until one finds nothing to do. It goes on past values that
-// it cannot read, and then reports one.
-func (db *DB) reseal(ctx context.Context, apps []string) error {
-	for {
-		var progress atomic.Bool
-		var unreadable atomic.Pointer[error]
-		err := db.walk(ctx, apps, func(v sealed) error {
-			if codec.KeyOf(v.value) == db.codec.Writer() {
-				return nil
-			}
-			err := v.reseal()
-			if errors.Is(err, session.ErrUnreadable) {
-				unreadable.Store(&err)
-				return nil
-			}
-			progress.Store(true)
-			return err
-		})
-		if err == nil && !progress.Load() && unreadable.Load() != nil {
-			db.resealFailed.Store(true)
-			return *unreadable.Load()
-		}
-		if err != nil || !progress.Load() {
-			return err
-		}
-	}
 }

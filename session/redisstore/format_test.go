@@ -95,10 +95,10 @@ func TestVault(t *testing.T) {
 		t.Errorf("the names are %q, %v, and a deleted one gives %v", names, err, missing)
 	}
 	for _, pair := range [][2]Vault{{a, b}, {b, a}} {
-		unlock, err := pair[0].TryLock(ctx, "order")
-		other, otherErr := pair[1].TryLock(ctx, "order")
-		if unlock == nil || other != nil || err != nil || otherErr != nil {
-			t.Fatalf("locked: %v and %v; %v, %v", unlock != nil, other != nil, err, otherErr)
+		unlock, locked, err := pair[0].TryLock(ctx, "order")
+		_, otherLocked, otherErr := pair[1].TryLock(ctx, "order")
+		if !locked || otherLocked || err != nil || otherErr != nil {
+			t.Fatalf("locked: %v and %v; %v, %v", locked, otherLocked, err, otherErr)
 		}
 		rig.Check(t, unlock())
 	}

@@ -23,18 +23,6 @@ func claimCall(keys []string, now session.Time, limit int) call {
 	return call{keys: keys, args: []string{number(now), number(limit), number(now.Add(session.Lease))}, hasty: true}
 }
 
-// headAndRest reads a script's reply that is a list of at least one string.
-func headAndRest(reply rueidis.RedisMessage, err error) (string, []string, error) {
-	if err != nil {
-		return "", nil, err
-	}
-	list, err := reply.AsStrSlice()
-	if err != nil || len(list) == 0 {
-		return "", nil, errBadReply
-	}
-	return list[0], list[1:], nil
-}
-
 func lastIDs(members []string) []session.ID {
 	ids := make([]session.ID, len(members))
 	for i, m := range members {

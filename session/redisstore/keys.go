@@ -26,6 +26,7 @@ import (
 //	<prefix>:{meta}              hash    the format, and the apps and keys in use
 //	<prefix>:{meta}:vault        hash    the [Vault]
 //	<prefix>:{meta}:lock:<name>  string  a lock's holder, with an expiry
+//	<prefix>:{<tag>}:ping        string  set and deleted in one step by [DB.Ping]
 
 const shardCount = 64
 

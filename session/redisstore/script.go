@@ -7,7 +7,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"github.com/redis/rueidis"
@@ -55,9 +54,6 @@ type call struct {
 	// hasty is for work on many shards, which must not wait long for one that refuses it.
 	hasty bool
 }
-
-// hastyAttempts is enough to follow a redirect.
-const hastyAttempts = 3
 
 // exec sends the script itself only if the server has lost it.
 //
@@ -125,50 +121,29 @@ func (db *DB) awaitReplicas(ctx context.Context, conn rueidis.DedicatedClient) e
 	return nil
 }
 
-// whileRefused tries again while Redis turns a command away unrun, as it does
-// while a slot moves or a server starts. After any other failure, a lost reply
-// for one, the command may have run, and is not repeated.
-func whileRefused(ctx context.Context, c call, try func() error) error {
-	for attempts := 1; ; attempts++ {
-		err := try()
-		if !isRefusal(err) || c.hasty && attempts == hastyAttempts || pause(ctx, backoff(attempts)) != nil {
-			return err
-		}
+// anyValue makes swap unconditional.
+const anyValue = "*"
+
+// swap sets a hash's field if it holds old, and reports whether it did. An empty
+// value is no value.
+func (db *DB) swap(ctx context.Context, key, field, old, next string) (bool, error) {
+	reply, err := db.runDurably(ctx, swapScript, call{keys: []string{key}, args: []string{field, old, next}}, isOne)
+	return err == nil && isOne(reply), err
+}
+
+func isOne(reply rueidis.RedisMessage) bool {
+	n, _ := reply.AsInt64()
+	return n == 1
+}
+
+// headAndRest reads a script's reply that is a list of at least one string.
+func headAndRest(reply rueidis.RedisMessage, err error) (string, []string, error) {
+	if err != nil {
+		return "", nil, err
 	}
-}
-
-func isRefusal(err error) bool {
-	refusal, ok := rueidis.IsRedisErr(err)
-	return isMigration(err) || ok && (refusal.IsClusterDown() || refusal.IsLoading())
-}
-
-func isMigration(err error) bool {
-	refusal, ok := rueidis.IsRedisErr(err)
-	return ok && refusal.IsTryAgain() || isRedirect(err)
-}
-
-func isRedirect(err error) bool {
-	refusal, ok := rueidis.IsRedisErr(err)
-	if !ok {
-		return false
+	list, err := reply.AsStrSlice()
+	if err != nil || len(list) == 0 {
+		return "", nil, errBadReply
 	}
-	_, moved := refusal.IsMoved()
-	_, ask := refusal.IsAsk()
-	return moved || ask
-}
-
-// backoff is random, up to a bound that doubles from 1 ms to 128 ms.
-func backoff(attempts int) time.Duration {
-	return rand.N(time.Millisecond << min(max(attempts-1, 0), 7)) //nolint:gosec // only jitter
-}
-
-func pause(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return list[0], list[1:], nil
 }

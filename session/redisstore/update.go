@@ -28,7 +28,8 @@ func (s *store) Update(ctx context.Context, id session.ID, fn func(*session.Reco
 		}
 		if w == nil {
 			// What made the change needless may not have reached the replicas, so it
-			// is written again. And if Redis evicted the record, its index entries go.
+			// is written again. And if Redis evicted the record, its index entries go,
+			// but for that in users: its user is no longer known, and readers pass over it.
 			w = &session.Write{Record: old}
 		}
 		if err := s.commit(ctx, id, old, stored, w); !errors.Is(err, errConflict) {

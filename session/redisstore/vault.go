@@ -53,13 +53,13 @@ func (v Vault) Names(ctx context.Context) ([]string, error) {
 	return v.db.do(ctx, v.db.client.B().Hkeys().Key(v.key()).Build()).AsStrSlice()
 }
 
-// TryLock takes the named lock, and returns nil if another holds it. The lock is
+// TryLock takes the named lock, and reports false if another holds it. The lock is
 // renewed until unlock is called, and lapses within 15 s if the process dies.
-func (v Vault) TryLock(ctx context.Context, name string) (unlock func() error, err error) {
+func (v Vault) TryLock(ctx context.Context, name string) (unlock func() error, ok bool, err error) {
 	c := call{keys: []string{v.db.metaKey() + ":lock:" + name}, args: []string{rand.Text(), number(lockLease.Milliseconds())}}
 	reply, err := v.db.runDurably(ctx, lockScript, c, isOne)
 	if err != nil || !isOne(reply) {
-		return nil, err
+		return nil, false, err
 	}
 	renewing, stop := context.WithCancel(context.WithoutCancel(ctx))
 	stopped := make(chan struct{})
@@ -74,20 +74,5 @@ func (v Vault) TryLock(ctx context.Context, name string) (unlock func() error, e
 		<-stopped
 		_, err := v.db.run(context.Background(), lockScript, call{keys: c.keys, args: []string{c.args[0], "0"}})
 		return err
-	}, nil
-}
-
-// anyValue makes swap unconditional.
-const anyValue = "*"
-
-// swap sets a hash's field if it holds old, and reports whether it did. An empty
-// value is no value.
-func (db *DB) swap(ctx context.Context, key, field, old, next string) (bool, error) {
-	reply, err := db.runDurably(ctx, swapScript, call{keys: []string{key}, args: []string{field, old, next}}, isOne)
-	return err == nil && isOne(reply), err
-}
-
-func isOne(reply rueidis.RedisMessage) bool {
-	n, _ := reply.AsInt64()
-	return n == 1
+	}, true, nil
 }

@@ -1,4 +1,8 @@
-// Package storetest is the suite that every [session.Store] must pass.
+// Package storetest is the suite that keeps this module's stores alike: each
+// must pass it, as should a wrapper around one. It is no kit for writing a
+// [session.Store] elsewhere, and it grows with that interface.
+//
+// It cancels no context and injects no fault. Each store's own tests do that.
 package storetest
 
 import (

@@ -2,6 +2,7 @@
 -- nextReady, and then for each the ref, queued time and value of its first event.
 local reply = {''}
 for _, id in ipairs(redis.call('ZRANGEBYSCORE', ready, '-inf', ARGV[1], 'LIMIT', 0, ARGV[2])) do
+  -- Even before a ZADD, so that this runs when Redis is out of memory: see script.go.
   redis.call('ZREM', ready, id)
   local ref = first(id)
   if ref then

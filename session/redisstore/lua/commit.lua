@@ -13,6 +13,7 @@ if successor ~= '' and redis.call('EXISTS', KEYS[2]) == 1 then
 end
 
 if ARGV[4] == '1' then
+  -- Even before a SET, so that this runs when Redis is out of memory: see script.go.
   redis.call('DEL', KEYS[1])
 end
 if record ~= '' then

@@ -4,6 +4,12 @@
 -- may say when a session is ready, which is all that "extend" does. Returns
 -- nextReady and the number moved.
 local now, moved = ARGV[2], 0
+
+local function setAttempts(ref, attempts)
+  redis.call('HSET', events, ref, attempts .. (redis.call('HGET', events, ref) or ''):sub(#attempts + 1))
+end
+
+-- Removes nothing, so that this runs when Redis is out of memory: see script.go.
 redis.call('ZREM', ready, '')
 for i = 3, #ARGV, 5 do
   local action, ref, lease, at, attempts = unpack(ARGV, i, i + 4)
@@ -22,7 +28,7 @@ for i = 3, #ARGV, 5 do
     end
   elseif action == 'retry' then
     if holder and redis.call('ZSCORE', order, ref) then
-      redis.call('HSET', events, ref, attempts .. (redis.call('HGET', events, ref) or ''):sub(#attempts + 1))
+      setAttempts(ref, attempts)
     else
       at = now
     end
@@ -30,7 +36,7 @@ for i = 3, #ARGV, 5 do
     if redis.call('ZREM', dead, ref) == 1 then
       moved = moved + 1
       if action == 'revive' then
-        redis.call('HSET', events, ref, attempts .. (redis.call('HGET', events, ref) or ''):sub(#attempts + 1))
+        setAttempts(ref, attempts)
         redis.call('ZADD', order, 0, ref)
         redis.call('ZADD', age, now, ref)
         redis.call('ZADD', ready, 'NX', now, id)

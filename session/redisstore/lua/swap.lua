@@ -4,6 +4,7 @@
 if ARGV[2] ~= '*' and (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then
   return 0
 end
+-- Even before an HSET, so that this runs when Redis is out of memory: see script.go.
 redis.call('HDEL', KEYS[1], ARGV[1])
 if ARGV[3] ~= '' then
   redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])

@@ -1,0 +1,60 @@
+package redisstore
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"github.com/redis/rueidis"
+)
+
+// hastyAttempts is enough to follow a redirect.
+const hastyAttempts = 3
+
+// whileRefused tries again while Redis turns a command away unrun, as it does
+// while a slot moves or a server starts. After any other failure, a lost reply
+// for one, the command may have run, and is not repeated.
+func whileRefused(ctx context.Context, c call, try func() error) error {
+	for attempts := 1; ; attempts++ {
+		err := try()
+		if !isRefusal(err) || c.hasty && attempts == hastyAttempts || pause(ctx, backoff(attempts)) != nil {
+			return err
+		}
+	}
+}
+
+func isRefusal(err error) bool {
+	refusal, ok := rueidis.IsRedisErr(err)
+	return isMigration(err) || ok && (refusal.IsClusterDown() || refusal.IsLoading())
+}
+
+func isMigration(err error) bool {
+	refusal, ok := rueidis.IsRedisErr(err)
+	return ok && refusal.IsTryAgain() || isRedirect(err)
+}
+
+func isRedirect(err error) bool {
+	refusal, ok := rueidis.IsRedisErr(err)
+	if !ok {
+		return false
+	}
+	_, moved := refusal.IsMoved()
+	_, ask := refusal.IsAsk()
+	return moved || ask
+}
+
+// backoff is random, up to a bound that doubles from 1 ms to 128 ms.
+func backoff(attempts int) time.Duration {
+	return rand.N(time.Millisecond << min(max(attempts-1, 0), 7)) //nolint:gosec // only jitter
+}
+
+func pause(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
