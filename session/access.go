@@ -22,7 +22,7 @@ func (p *presence) enter(r *Record, opts *Options, passive, returned bool) sight
 		return seen
 	}
 	p.visits++
-	p.timeout = r.Timeout
+	p.created, p.timeout = r.Created, r.Timeout
 	p.mark(Access{Returned: returned && !seen.access.Returned})
 	if !passive {
 		p.inFlight++
@@ -63,6 +63,8 @@ func (p *presence) heartbeat(now Time, opts *Options) Access {
 	}
 	if p.shard.store.Shared() {
 		a.BusyUntil = now.Add(busyLease)
+		// That lapses between heartbeats, so a first request that stays open counts as a return.
+		a.Returned = now.Sub(p.created) >= nearEviction
 	}
 	return a
 }
@@ -84,5 +86,9 @@ func (p *presence) renewLocked(now Time, opts *Options) {
 func (p *presence) urgentTouch(opts *Options) Touch {
 	p.shard.mu.Lock()
 	defer p.shard.mu.Unlock()
-	return Touch{ID: p.id, Access: p.access.Merge(p.heartbeat(p.shard.store.Now(), opts))}
+	access := p.access
+	if p.inFlight > 0 {
+		access = access.Merge(p.heartbeat(p.shard.store.Now(), opts))
+	}
+	return Touch{ID: p.id, Access: access}
 }

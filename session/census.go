@@ -9,9 +9,13 @@ import (
 // recountInterval is how stale a shared store's number of sessions may be when one is made.
 const recountInterval = 500 * time.Millisecond
 
+// driftInterval is how long this node's own changes to that number go unchecked.
+const driftInterval = time.Second
+
 // census counts sessions, so that MaxActive costs no look-up. It is exact on a
 // store of this process's own. On a shared one it lags the other nodes by up to
-// recountInterval.
+// recountInterval when MaxActive is checked, and else by driftInterval while this
+// node makes or ends sessions.
 type census struct {
 	// counting admits one recount at a time.
 	counting lock
@@ -20,6 +24,8 @@ type census struct {
 	// held sessions are in the store; reserved ones are on their way there.
 	held, reserved, peak int
 	counted              Time
+	// moved is set when this node changes held.
+	moved bool
 }
 
 func (c *census) locked(fn func()) {
@@ -44,6 +50,7 @@ func (c *census) arrive() {
 	c.locked(func() {
 		c.reserved--
 		c.held++
+		c.moved = true
 		c.peak = max(c.peak, c.held)
 	})
 }
@@ -52,6 +59,7 @@ func (c *census) arrive() {
 func (c *census) depart(keep bool) {
 	c.locked(func() {
 		c.held--
+		c.moved = true
 		if keep {
 			c.reserved++
 		}
@@ -84,4 +92,17 @@ func (m *Manager) recount(ctx context.Context) error {
 	}
 	c.locked(func() { c.counted, c.held, c.peak = now, n, max(c.peak, n) })
 	return nil
+}
+
+// correctDrift recounts a shared store if this node has made or ended sessions.
+// Other nodes end what this one makes, and without MaxActive nothing else would
+// take those off its count.
+func (m *Manager) correctDrift(ctx context.Context) error {
+	c, moved := &m.census, false
+	if c.locked(func() { moved, c.moved = c.moved, false }); !moved {
+		return nil
+	}
+	ctx, cancel := m.bound(ctx)
+	defer cancel()
+	return m.recount(ctx)
 }

@@ -65,8 +65,16 @@ type attempt struct {
 
 func (v *Visit) commitToSession(ctx context.Context, c *Change) error {
 	var a attempt
+	var successors []*presence // pinned for adopt, one for each attempt
+	defer func() {
+		for _, p := range successors {
+			p.unpin()
+		}
+	}()
 	tx, err := v.manager.transact(ctx, v.record.ID, func(tx *txn) (err error) {
-		a, err = v.decide(tx, c)
+		if a, err = v.decide(tx, c); tx.successor != nil {
+			successors = append(successors, v.manager.present.pin(tx.successor.ID))
+		}
 		return err
 	})
 	if err != nil {
@@ -147,8 +155,7 @@ func (v *Visit) create(ctx context.Context, base Attributes, c *Change) error {
 	if err := m.makeRoom(bounded); err != nil {
 		return err
 	}
-	// Pinned, so that an end between the commit and the adoption is not missed.
-	defer m.present.pin(d.ID).unpin()
+	defer m.present.pin(d.ID).unpin() // for adopt
 	if err := m.insert(bounded, d); err != nil {
 		return err
 	}
@@ -157,9 +164,11 @@ func (v *Visit) create(ctx context.Context, base Attributes, c *Change) error {
 	return nil
 }
 
-// adopt moves the visit to a session that it has just created.
+// adopt moves the visit to a session that it has just created. The caller has
+// pinned that since before its commit, so that an end in between is not missed.
 func (v *Visit) adopt(ctx context.Context, d *draft) {
 	p, record := v.manager.present.pin(d.ID), d.Record
+	v.ends = 0
 	if v.attach(p, &record, false) != nil {
 		p.unpin() // it was over before its commit returned
 	}

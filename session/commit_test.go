@@ -224,7 +224,7 @@ func TestTransientAttributesStayInMemory(t *testing.T) {
 }
 
 func TestAReplacedGeneratorCannotOverwriteASession(t *testing.T) {
-	fixed := session.Token{ID: session.ID{1}, Secret: [16]byte{2}}
+	fixed, _ := session.ParseToken(strings.Repeat("12", 32))
 	run(t, session.Options{NewToken: func() session.Token { return fixed }}, func(w *world) {
 		if token := w.create(login("ada")); token != fixed {
 			w.Errorf("the token is %s", token.Reveal())

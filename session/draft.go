@@ -163,7 +163,7 @@ func (d *draft) rotate() {
 	retired = append(retired, Retired{SecretHash: d.SecretHash, At: d.now})
 	d.Retired = retired[max(0, len(retired)-maxRetired):]
 
-	d.issued = &Token{ID: d.ID, Secret: d.opts.newToken().Secret}
+	d.issued = &Token{ID: d.ID, masked: d.opts.newToken().masked}
 	d.SecretHash, d.changed = d.issued.hash(), true
 	d.Generation++
 	d.emit(Event{Type: EventRotated})

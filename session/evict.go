@@ -10,6 +10,9 @@ const (
 	// evictableAfter is how long a client has to come back before its session
 	// may make way for another.
 	evictableAfter = time.Minute
+	// nearEviction is the age from which other nodes must know at once that a
+	// session is in use. It allows for the wait for a heartbeat, and a slow flush.
+	nearEviction = evictableAfter - maxRenewal - nearDeadline
 	// victimBatch is how many candidates are fetched at once, and victimRetry
 	// how long "there are none" is believed. Both keep a flood off the store.
 	victimBatch = 256
@@ -81,7 +84,7 @@ func (m *Manager) evict(ctx context.Context, id ID) (bool, error) {
 		case d == nil:
 		case tx.over != "":
 			d.end(tx.over)
-		case d.Evictable() && !tx.busy:
+		case d.Evictable() && !tx.busy && d.Access.BusyUntil <= d.now:
 			d.end(ReasonEvicted)
 		default:
 			// It has come back, or has kept its first request open for a minute.

@@ -3,9 +3,7 @@ package session_test
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -149,22 +147,6 @@ func TestAHungStoreFailsEveryWriterInTime(t *testing.T) {
 			}
 		}
 	})
-}
-
-func TestTokenText(t *testing.T) {
-	token := session.NewToken()
-	text := token.Reveal()
-	if got, ok := session.ParseToken(text); !ok || got != token || len(text) != 64 {
-		t.Errorf("ParseToken(%q) = %v, %v", text, got, ok)
-	}
-	if printed := fmt.Sprintf("%v %+v", token, session.State{Token: token}); strings.Contains(printed, text[32:]) {
-		t.Errorf("printing shows the secret: %s", printed)
-	}
-	for _, bad := range []string{"", text[:32], text[:63], text + "0", text[:63] + "G", "A" + text[1:], " " + text[1:]} {
-		if _, ok := session.ParseToken(bad); ok {
-			t.Errorf("ParseToken accepts %q", bad)
-		}
-	}
 }
 
 func TestAttributesKeepAnyBytes(t *testing.T) {

@@ -45,7 +45,7 @@ type Options struct {
 	// StoreTimeout bounds each wait for the store. The default is 2 s.
 	StoreTimeout time.Duration
 	// NewToken makes ids and secrets, and must be safe for concurrent use. The
-	// default is [NewToken].
+	// default is [NewToken]; another generator makes its tokens with [ParseToken].
 	NewToken func() Token
 	// Logger hears of failures in background work.
 	Logger zerolog.Logger

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -28,6 +29,9 @@ type presenceShard struct {
 type presence struct {
 	id    ID
 	shard *presenceShard
+	// ends counts the times that the session was seen to have ended. It is no flag,
+	// as an import can bring the session back while the entry lasts.
+	ends atomic.Uint32
 
 	// The shard's mutex guards the rest.
 	pins, visits, inFlight int
@@ -35,10 +39,10 @@ type presence struct {
 	dirty                  bool
 	// renewAt is when a request in flight must next be reported to the store.
 	renewAt Time
-	// timeout, userGeneration and ended are the latest that was observed.
+	// created, timeout and userGeneration are the latest that was observed.
+	created        Time
 	timeout        time.Duration
 	userGeneration uint64
-	ended          bool
 	streams        map[*Visit]stream
 	turn           lock
 }

@@ -27,6 +27,7 @@ func (m *Manager) Run(ctx context.Context) error {
 	}
 	if m.shared {
 		loops.Go(func() { m.every(ctx, watchInterval, m.observeOthers, "cannot check the sessions of open requests") })
+		loops.Go(func() { m.every(ctx, driftInterval, m.correctDrift, "cannot count sessions") })
 	}
 	loops.Wait()
 	return m.Flush(context.WithoutCancel(ctx))

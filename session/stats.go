@@ -10,6 +10,8 @@ import (
 // Stats are a [Manager]'s figures. Active is the store's; the rest count what
 // this process has done since it started.
 type Stats struct {
+	// On a shared store PeakActive can be over by the sessions that this process
+	// makes in a second.
 	Active, PeakActive int
 	Created            uint64
 	// Destroyed counts ended sessions by reason.

@@ -13,6 +13,7 @@ const watchInterval = time.Second
 
 // stream is a response that must not outlive its session or its user.
 type stream struct {
+	ends           uint32
 	userGeneration uint64
 	stop           func()
 }
@@ -30,7 +31,7 @@ func (v *Visit) Watch(stop func()) {
 	if p.streams == nil {
 		p.streams = map[*Visit]stream{}
 	}
-	p.streams[v] = stream{userGeneration: v.record.UserGeneration, stop: stop}
+	p.streams[v] = stream{ends: v.ends, userGeneration: v.record.UserGeneration, stop: stop}
 	p.stopStreamsLocked()
 }
 
@@ -39,7 +40,8 @@ func (p *presence) observe(r *Record) {
 	p.shard.mu.Lock()
 	defer p.shard.mu.Unlock()
 	if r == nil {
-		p.ended = true
+		p.ends.Add(1)
+		p.userGeneration = 0
 	} else {
 		p.userGeneration = max(p.userGeneration, r.UserGeneration)
 		if p.timeout != r.Timeout {
@@ -51,7 +53,7 @@ func (p *presence) observe(r *Record) {
 
 func (p *presence) stopStreamsLocked() {
 	for v, s := range p.streams {
-		if p.ended || p.userGeneration > s.userGeneration {
+		if p.ends.Load() != s.ends || p.userGeneration > s.userGeneration {
 			delete(p.streams, v)
 			s.stop()
 		}

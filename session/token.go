@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"encoding/hex"
 	"errors"
+	"fmt"
 )
 
 // ID is a session's public name. It is fixed for life and opens nothing.
@@ -41,38 +42,63 @@ func (id *ID) UnmarshalText(text []byte) (err error) {
 // Token is what a client holds: the id and a secret. It prints as its id, so
 // that it cannot slip into a log; [Token.Reveal] gives the client's form.
 type Token struct {
-	ID     ID
-	Secret [16]byte
+	ID ID
+	// masked is the secret, through mask.
+	masked [16]byte
+}
+
+var secretMask = random()
+
+// mask hides a secret, or brings it back. It is for where fmt ignores methods and
+// prints fields: under %p and %w, and within an unexported field.
+func mask(secret [16]byte) [16]byte {
+	subtle.XORBytes(secret[:], secret[:], secretMask[:])
+	return secret
+}
+
+func random() (bits [16]byte) {
+	_, _ = rand.Read(bits[:]) // never fails
+	return bits
 }
 
 // NewToken returns a token of 256 bits from the system's random source.
 func NewToken() Token {
-	var bits [32]byte
-	_, _ = rand.Read(bits[:]) // never fails
-	return Token{ID: ID(bits[:16]), Secret: [16]byte(bits[16:])}
+	return Token{ID: random(), masked: random()}
 }
 
 // ParseToken reads the form of [Token.Reveal], and reports whether s has it.
 func ParseToken(s string) (Token, bool) {
-	var t Token
-	split := 2 * len(t.ID)
-	if len(s) < split || !decodeHex(t.ID[:], s[:split]) || !decodeHex(t.Secret[:], s[split:]) {
+	var id ID
+	var secret [16]byte
+	split := 2 * len(id)
+	if len(s) < split || !decodeHex(id[:], s[:split]) || !decodeHex(secret[:], s[split:]) {
 		return Token{}, false
 	}
-	return t, true
+	return Token{ID: id, masked: mask(secret)}, true
 }
 
 // Reveal returns the id and the secret as 64 lower-case hex digits.
-func (t Token) Reveal() string { return t.ID.String() + hex.EncodeToString(t.Secret[:]) }
+func (t Token) Reveal() string {
+	secret := mask(t.masked)
+	return t.ID.String() + hex.EncodeToString(secret[:])
+}
 
 // String returns the id alone.
 func (t Token) String() string { return t.ID.String() }
+
+// Format prints [Token.String], whatever the verb.
+func (t Token) Format(f fmt.State, verb rune) {
+	_, _ = fmt.Fprintf(f, fmt.FormatString(f, verb), t.String())
+}
 
 // Hash is the SHA-256 of a secret, which is all that a store sees of it. The
 // secret is 128 random bits, so a slow or salted hash would add nothing.
 type Hash [sha256.Size]byte
 
-func (t Token) hash() Hash { return sha256.Sum256(t.Secret[:]) }
+func (t Token) hash() Hash {
+	secret := mask(t.masked)
+	return sha256.Sum256(secret[:])
+}
 
 func (h Hash) equal(other Hash) bool { return subtle.ConstantTimeCompare(h[:], other[:]) == 1 }
 

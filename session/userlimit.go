@@ -42,8 +42,10 @@ func (m *Manager) endSurplus(ctx context.Context, newest *Record, limit int) err
 		}
 		records = append(records, r)
 	}
+	// Of sign-ins in one millisecond, this is the last. But nodes share no lock, and
+	// would each think so of their own: they must all come to the same order.
 	isNewest := func(r *Record) int {
-		if r.ID == newest.ID {
+		if r.ID == newest.ID && !m.shared {
 			return 1
 		}
 		return 0

@@ -49,6 +49,8 @@ type Visit struct {
 	record    *Record
 	transient Attributes
 	accessed  Time
+	// ends is the presence's count from before the record was read or made.
+	ends uint32
 
 	state State
 }
@@ -94,11 +96,12 @@ func (m *Manager) Begin(ctx context.Context, credentials Credentials) (*Visit, e
 // open attaches v to the session of token, or returns [ErrNotFound].
 func (v *Visit) open(ctx context.Context, token Token) error {
 	p := v.manager.present.pin(token.ID)
+	v.ends = p.ends.Load()
 	if err := v.admit(ctx, p, token); err != nil {
 		p.unpin()
 		return err
 	}
-	if err := v.reportNearDeadline(ctx); err != nil {
+	if err := v.reportUrgently(ctx); err != nil {
 		return err
 	}
 	if v.credentials.Rewriting && v.credentials.Via == ViaCookie && !v.record.CookieOnly {
@@ -143,15 +146,22 @@ func (v *Visit) attach(p *presence, r *Record, returned bool) error {
 	return nil
 }
 
-// reportNearDeadline keeps other nodes from expiring a session that has just
-// come into use here, and makes sure that none did.
-func (v *Visit) reportNearDeadline(ctx context.Context) error {
-	m := v.manager
-	if !m.shared || v.credentials.Passive {
-		return nil
+// atRisk reports whether another node might expire or evict the session before
+// a flush tells it of this request.
+func (v *Visit) atRisk(now Time) bool {
+	r := v.record
+	if r.Evictable() && now.Sub(r.Created) >= nearEviction {
+		return true
 	}
-	deadline := v.record.Access.idleDeadline(v.record.Timeout)
-	if deadline == 0 || deadline.Sub(m.store.Now()) > nearDeadline {
+	deadline := r.Access.idleDeadline(r.Timeout)
+	return !v.credentials.Passive && deadline != 0 && deadline.Sub(now) <= nearDeadline
+}
+
+// reportUrgently keeps other nodes from ending a session that has just come into
+// use here, and makes sure that none did.
+func (v *Visit) reportUrgently(ctx context.Context) error {
+	m := v.manager
+	if !m.shared || !v.atRisk(m.store.Now()) {
 		return nil
 	}
 	ctx, cancel := m.bound(ctx)

@@ -290,3 +290,34 @@ func TestAReadOfAHungDiskTimesOut(t *testing.T) {
 		}
 	})
 }
+
+func TestAScanOfAHungDiskTimesOut(t *testing.T) {
+	for name, scan := range map[string]func(context.Context, session.Store) ([]session.ID, error){
+		"Evictable": func(ctx context.Context, s session.Store) ([]session.ID, error) { return s.Evictable(ctx, forever, 9) },
+		"List": func(ctx context.Context, s session.Store) ([]session.ID, error) {
+			return s.List(ctx, "", session.ID{}, 9)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				db, stall := stalling(t, []errorfs.OpKind{errorfs.OpFileReadAt}, Options{})
+				token, err := manage(t, db, session.Options{}).Create(t.Context(), session.Change{})
+				check(t, err)
+				check(t, db.engine.Flush())
+				synctest.Wait()
+				stall.Store(true)
+				time.AfterFunc(time.Minute, func() { stall.Store(false) })
+				ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+				defer cancel()
+				start := time.Now()
+				if _, err := scan(ctx, db.App("default")); !errors.Is(err, context.DeadlineExceeded) || time.Since(start) != time.Second {
+					t.Errorf("the scan gave %v after %v", err, time.Since(start))
+				}
+				time.Sleep(2 * time.Minute)
+				if ids, err := scan(t.Context(), db.App("default")); err != nil || !slices.Equal(ids, []session.ID{token.ID}) {
+					t.Errorf("after the stall the scan gives %v, %v", ids, err)
+				}
+			})
+		})
+	}
+}

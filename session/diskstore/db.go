@@ -32,6 +32,8 @@ type DB struct {
 	cache  *cache
 	// staleKeys is set if anything may be under another key than the first.
 	staleKeys bool
+	// scans keeps the engine open under a scan whose caller has given up.
+	scans sync.RWMutex
 
 	mu       sync.Mutex
 	apps     map[string]*store
@@ -155,12 +157,14 @@ type Stats struct {
 // Stats returns the figures since the DB was opened.
 func (db *DB) Stats() Stats { return db.cache.stats() }
 
-// Close waits for the writes under way and releases the directory. Nothing else
-// may be using the DB.
+// Close waits for the writes and scans under way and releases the directory.
+// Nothing else may be using the DB.
 func (db *DB) Close() error {
 	if err := db.writer.close(); err != nil {
 		return err // a failed engine may be stuck for good
 	}
+	db.scans.Lock()
+	defer db.scans.Unlock()
 	return db.engine.close()
 }
 

@@ -1,6 +1,7 @@
 package diskstore
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"sync"
@@ -161,4 +162,32 @@ func (db *DB) read(key []byte, fn func(value []byte) error) error {
 	}
 	defer closer.Close()
 	return fn(value)
+}
+
+// inTime returns read's result, or an error as soon as ctx ends, so that a request
+// can give up on a disk that hangs. Unless the caller gets a value, undo runs once
+// read has ended.
+func inTime[T any](ctx context.Context, read func() (T, error), undo func()) (T, error) {
+	type result struct {
+		value T
+		err   error
+	}
+	done := make(chan result)
+	go func() {
+		value, err := read()
+		select {
+		case done <- result{value, err}:
+		case <-ctx.Done():
+			undo()
+		}
+	}()
+	select {
+	case r := <-done:
+		if r.err != nil {
+			undo()
+		}
+		return r.value, r.err
+	case <-ctx.Done():
+		return *new(T), fmt.Errorf("wait for the disk: %w", ctx.Err())
+	}
 }

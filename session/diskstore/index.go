@@ -84,13 +84,10 @@ func (s *store) unclaim(r *session.Record) {
 	delete(s.claims, dueEntry{r.Due, r.ID})
 }
 
-func (s *store) Evictable(_ context.Context, before session.Time, limit int) ([]session.ID, error) {
-	var ids []session.ID
-	err := s.evictable.peek(before-1, func(_ session.Time, rest, _ []byte) bool {
-		ids = append(ids, lastID(rest))
-		return len(ids) < limit
+func (s *store) Evictable(ctx context.Context, before session.Time, limit int) ([]session.ID, error) {
+	return s.collect(ctx, limit, func(add func(key []byte) bool) error {
+		return s.evictable.peek(before-1, func(_ session.Time, rest, _ []byte) bool { return add(rest) })
 	})
-	return ids, err
 }
 
 func (s *store) List(ctx context.Context, user string, from session.ID, limit int) ([]session.ID, error) {
@@ -98,13 +95,24 @@ func (s *store) List(ctx context.Context, user string, from session.ID, limit in
 	if user != "" {
 		table = s.userPrefix(user)
 	}
-	var ids []session.ID
-	err := s.db.scan(table.with(from[:]), table.end(), func(key, _ []byte) bool {
-		ids = append(ids, lastID(key))
-		return len(ids) < limit
+	ids, err := s.collect(ctx, limit, func(add func(key []byte) bool) error {
+		return s.db.scan(table.with(from[:]), table.end(), func(key, _ []byte) bool { return add(key) })
 	})
 	if err != nil {
 		return nil, err
 	}
 	return ids, s.db.writer.durable(ctx)
+}
+
+// collect returns the ids that end the first limit keys of a scan, and gives up with ctx.
+func (s *store) collect(ctx context.Context, limit int, scan func(add func(key []byte) (more bool)) error) ([]session.ID, error) {
+	return inTime(ctx, func() (ids []session.ID, err error) {
+		s.db.scans.RLock()
+		defer s.db.scans.RUnlock()
+		err = scan(func(key []byte) bool {
+			ids = append(ids, lastID(key))
+			return len(ids) < limit
+		})
+		return ids, err
+	}, func() {})
 }

@@ -52,14 +52,13 @@ func (q *queue) notify(bool) {
 }
 
 func (q *queue) insert(g *group, p *pending) {
+	// Before ready offers the event: a Claim that did not find it in its line would pass it for good.
+	g.after(func(bool) { q.heads.retreat(p.ref) })
 	g.set(q.events.with(p.ref[:]), p.encode())
 	q.ready.add(g, p.readyAt, p.ref[:], nil)
 	q.age.add(g, p.queued, p.ref[:], nil)
 	g.add(q.pending, 1)
-	g.after(func(committed bool) {
-		q.heads.retreat(p.ref)
-		q.notify(committed)
-	})
+	g.after(q.notify)
 }
 
 func (q *queue) remove(g *group, p *pending) {

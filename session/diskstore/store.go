@@ -3,7 +3,6 @@ package diskstore
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 
 	"coatcheck/session"
@@ -95,31 +94,12 @@ func (s *store) hold(ctx context.Context, id session.ID, use bool) (*slot, *sess
 	if err != nil || r != nil {
 		return held, r, err
 	}
-	// The read has a goroutine of its own, so that we can give up on a disk that hangs.
-	type result struct {
-		record *session.Record
-		err    error
+	r, err = inTime(ctx, func() (*session.Record, error) { return s.load(id) }, func() { s.db.cache.release(held, nil, false) })
+	if err != nil {
+		return nil, nil, err
 	}
-	loaded := make(chan result)
-	go func() {
-		r, err := s.load(id)
-		select {
-		case loaded <- result{r, err}:
-		case <-ctx.Done():
-			s.db.cache.release(held, nil, false)
-		}
-	}()
-	select {
-	case got := <-loaded:
-		if got.err != nil {
-			s.db.cache.release(held, nil, false)
-			return nil, nil, got.err
-		}
-		s.db.cache.loaded(held, got.record, use)
-		return held, got.record, nil
-	case <-ctx.Done():
-		return nil, nil, fmt.Errorf("wait for the disk: %w", ctx.Err())
-	}
+	s.db.cache.loaded(held, r, use)
+	return held, r, nil
 }
 
 func (s *store) load(id session.ID) (r *session.Record, err error) {

@@ -23,7 +23,9 @@ func (s *store) encode(r *session.Record) string {
 		return ""
 	}
 	header := binary.BigEndian.AppendUint64(make([]byte, 0, headerSize), rand.Uint64()) //nolint:gosec // not a secret
-	return string(appendAccess(header, r.Access)) + string(s.db.codec.EncodeRecord(s.name, r))
+	body := *r
+	body.Access = session.Access{} // the header has it
+	return string(appendAccess(header, r.Access)) + string(s.db.codec.EncodeRecord(s.name, &body))
 }
 
 func (s *store) decode(id session.ID, value []byte) (*session.Record, error) {
