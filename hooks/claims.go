@@ -52,6 +52,7 @@ func (c *courier) trade(ctx, requestCtx context.Context) error {
 		c.accept(&claim{Delivery: d, leased: start})
 	}
 	c.dispatch(requestCtx)
+	c.lowStock = len(c.waiting) / 4
 	return err
 }
 

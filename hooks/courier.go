@@ -44,6 +44,8 @@ type courier struct {
 	waiting  []*claim
 	inFlight int
 	finished []session.Settlement
+	// lowStock is the number of waiting claims at which to fetch more.
+	lowStock int
 	stopping bool
 	// figures holds the counters and the last error.
 	figures Status
@@ -107,15 +109,27 @@ func (c *courier) deliver(ctx context.Context) {
 		if c.stopped() {
 			break
 		}
-		select {
-		case <-c.queue.Ready():
-		case <-c.wake:
-		case <-poll.C:
-		}
+		c.awaitRound(poll.C)
 	}
 	c.workers.Wait()
 	if !c.stopped() {
 		c.log.Warn().Msg("the store did not record the last deliveries, which may be repeated")
+	}
+}
+
+// awaitRound returns when there is reason to trade. While the workers have plenty
+// left, that is only the poll: each round costs a synced write, however few it settles.
+func (c *courier) awaitRound(poll <-chan time.Time) {
+	for stocked := true; stocked; {
+		select {
+		case <-c.queue.Ready():
+		case <-c.wake:
+		case <-poll:
+			return
+		}
+		c.mu.Lock()
+		stocked = len(c.waiting) > c.lowStock && c.open(time.Now())
+		c.mu.Unlock()
 	}
 }
 

@@ -174,6 +174,7 @@ func inTime[T any](ctx context.Context, read func() (T, error), undo func()) (T,
 	}
 	done := make(chan result)
 	go func() {
+		growStack(0)
 		value, err := read()
 		select {
 		case done <- result{value, err}:
@@ -190,4 +191,14 @@ func inTime[T any](ctx context.Context, read func() (T, error), undo func()) (T,
 	case <-ctx.Done():
 		return *new(T), fmt.Errorf("wait for the disk: %w", ctx.Err())
 	}
+}
+
+// growStack gives a new goroutine, in one step, the stack that a read of Pebble
+// needs. Left to grow by doubling, it would be copied three times, each deep in
+// the call, which costs as much as the read.
+//
+//go:noinline
+func growStack(at int) byte {
+	var frame [10 << 10]byte
+	return frame[at]
 }
