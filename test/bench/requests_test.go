@@ -17,6 +17,7 @@ import (
 
 // BenchmarkRequests compares what a request costs.
 func BenchmarkRequests(b *testing.B) {
+	reportSteal(b)
 	backend, live := startBackend(b), population{count: liveSessions, keep: liveSessions}
 	var visitors []visitor
 	var created *rig.Coatcheck // the last of ours
@@ -47,11 +48,10 @@ func BenchmarkRequests(b *testing.B) {
 	}, func(c *contender) bool { return !picked.MatchString(c.name) })
 	race(b, all...)
 
-	ran := func(c *contender) *contender { return map[bool]*contender{true: c}[c.rounds != nil] }
 	rows := []string{"\trequests/s\tCPU µs\tp99 ms\tper CPU s: × mod_session\t× bare\t× our read\tper s: × our read\tp99: × mod_session"}
 	for _, c := range all {
-		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s", c.name, c.figures(), c.against(ran(modSession), perCPUSecond),
-			c.against(ran(bare), perCPUSecond), c.against(ran(reads), perCPUSecond), c.against(ran(reads), perSecond), c.against(ran(modSession), p99)))
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%s\t%s\t%s\t%s", c.name, c.figures(), c.against(modSession, perCPUSecond),
+			c.against(bare, perCPUSecond), c.against(reads, perCPUSecond), c.against(reads, perSecond), c.against(modSession, p99)))
 	}
 	printTable(rows...)
 	checkStored(b, writes, written, creates, created)
@@ -94,6 +94,7 @@ func redisContender(b *testing.B, backend, name string, p population, request fu
 // BenchmarkRedisSizing measures what sessions cost Redis. There are enough of
 // them for its sorted sets to have left their compact form.
 func BenchmarkRedisSizing(b *testing.B) {
+	reportSteal(b)
 	const sessions = 200_000
 	backend := startBackend(b)
 	rows := []string{"request\tRedis CPU µs\tRedis commands\tbytes a session"}

@@ -46,6 +46,7 @@ func settle(c *rig.Coatcheck) {
 // its memory is read, each server has had 50 s of reads and writes across twice as
 // many sessions as its cache holds.
 func BenchmarkScale(b *testing.B) {
+	reportSteal(b)
 	backend, sizes := startBackend(b), []int{1_000_000, *large}
 	servers, visitors := make([]*rig.Coatcheck, len(sizes)), make([][]visitor, len(sizes))
 	// The larger first: it takes minutes to make, and sessions last half an hour.
@@ -82,6 +83,7 @@ func BenchmarkScale(b *testing.B) {
 
 // BenchmarkExpiry has 100,000 sessions fall due at once, under full load.
 func BenchmarkExpiry(b *testing.B) {
+	reportSteal(b)
 	const expiring = 100_000
 	backend := startBackend(b)
 	rows := []string{"hook\tall destroyed after\trequests/s in the first 10 s\tp99 ms"}
@@ -111,6 +113,7 @@ func BenchmarkExpiry(b *testing.B) {
 
 // BenchmarkHooks drains a backlog of signed events.
 func BenchmarkHooks(b *testing.B) {
+	reportSteal(b)
 	const events = 200_000
 	backend := startBackend(b)
 	c := coatcheck(b, backend, withAdmin+fmt.Sprintf("[[hook]]\nname = \"local\"\nurl = \"http://%s/hook\"\nsecret = %q\n", backend, secret.New()))

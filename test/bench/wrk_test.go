@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -95,8 +94,8 @@ func (c *contender) median(of func(i int, r round) float64) float64 {
 
 // against compares round by round, as the machine's speed drifts.
 func (c *contender) against(other *contender, figure func(round) float64) string {
-	if other == nil {
-		return "-"
+	if other.rounds == nil {
+		return "-" // left out by -only
 	}
 	return fmt.Sprintf("%.2f", c.median(func(i int, r round) float64 { return figure(r) / figure(other.rounds[i]) }))
 }
@@ -109,20 +108,4 @@ func perCPUSecond(r round) float64 { return r.perCPUSecond }
 func (c *contender) figures() string {
 	return fmt.Sprintf("%.0f\t%.1f\t%.1f", c.median(func(_ int, r round) float64 { return r.perSecond }),
 		c.median(func(_ int, r round) float64 { return 1e6 / r.perCPUSecond }), c.median(func(_ int, r round) float64 { return r.p99Millis }))
-}
-
-// cpuTime adds up the user and system time of a process's group.
-func cpuTime(p *rig.Process) (total time.Duration) {
-	const tick = 10 * time.Millisecond
-	paths, _ := filepath.Glob("/proc/[0-9]*/stat")
-	for _, path := range paths {
-		stat, _ := os.ReadFile(path)
-		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
-		if len(fields) > 12 && fields[2] == strconv.Itoa(p.PID()) {
-			user, _ := strconv.Atoi(fields[11])
-			system, _ := strconv.Atoi(fields[12])
-			total += time.Duration(user+system) * tick
-		}
-	}
-	return total
 }
