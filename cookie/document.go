@@ -115,7 +115,7 @@ var refreshStart = regexp.MustCompile(`(?i)^\s*[\d.]+(?:\s*[;,]|\s)\s*(?:url\s*=
 func (d *document) refresh(content string) string {
 	match := refreshStart.FindStringSubmatch(content)
 	if match == nil {
-		return d.withoutTokens(content)
+		return d.masked(content)
 	}
 	start := len(match[0])
 	end := skipUntil(content, start, match[1])
@@ -132,11 +132,9 @@ func (d *document) editValue(raw string, change func(plain string) string) strin
 	}
 	edited, ok := v.editedTo(want)
 	if !ok {
-		edited = d.withoutTokens(raw)
-		for _, token := range d.tokens() { // one behind references must go too
-			if !strings.Contains(want, token) {
-				edited = strings.ReplaceAll(edited, token, "")
-			}
+		edited = raw
+		for _, token := range d.tokens() {
+			edited = readValue(edited).replaced(token, mask)
 		}
 	}
 	if edited == "" {

@@ -82,6 +82,8 @@ func TestScrub(t *testing.T) {
 		"/1;v=1?state=abcd1234&page=1": "/1;v=1?state=abcd1234&page=1", "/a;n=1?n=1": "/a;n=1?n=1",
 		// What is left must lead to the same place.
 		"/;jsessionid=abcd1234/evil.test": "/.//evil.test", "/(S(abcd1234))//evil.test": "/.//evil.test",
+		"/\t;jsessionid=abcd1234/evil.test": "/./\t/evil.test", "///;jsessionid=abcd1234/evil.test": "///;jsessionid=abcd1234/evil.test",
+		"http://h/(S(abcd1234)).evil.test": "http://h/(S(abcd1234)).evil.test", "/(S(abcd1234))javascript:x": "/(S(abcd1234))javascript:x",
 		"/(S(abcd1234))": "/.", "?SID=abcd1234": "?",
 	} {
 		if got := jar.Scrub(location); got != want {

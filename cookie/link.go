@@ -94,27 +94,45 @@ func (l Linker) withoutTokens(ref string) string {
 		lead, core, trail := cutBlanks(ref)
 		head, tail := cutTail(core)
 		origin, path := cutOrigin(head)
-		ref = lead + joinOrigin(l.without(origin, token), path, l.without(path, token)) + l.without(tail, token) + trail
+		ref = lead + joinOrigin(origin, path, l.withoutParam(path, token)) + l.withoutParam(tail, token) + trail
 	}
-	return ref
+	return l.masked(ref)
 }
 
-// paramStart ends a text with ";name=", percent-encoded any number of times.
-var paramStart = regexp.MustCompile(`(?i)(?:;|%(?:25)*3B)([^;=%]*)(?:=|%(?:25)*3D)$`)
+// mask stands in for a token that is not a whole parameter. Were that just cut out,
+// its neighbours would join, into a link that the backend never let through:
+// "javaTOKENscript:", or "https://TOKEN/host".
+const mask = "hidden"
 
-// without removes every copy of token from text, each with the ";Param=" in front
-// of it, if any.
-func (l Linker) without(text, token string) string {
-	for strings.Contains(text, token) {
-		parts := strings.Split(text, token)
-		for i, part := range parts[:len(parts)-1] {
-			if match := paramStart.FindStringSubmatch(part); match != nil && strings.EqualFold(match[1], l.Param) {
-				parts[i] = strings.TrimSuffix(part, match[0])
-			}
-		}
-		text = strings.Join(parts, "")
+func (l Linker) masked(text string) string {
+	for _, token := range l.tokens() {
+		text = strings.ReplaceAll(text, token, mask)
 	}
 	return text
+}
+
+// These match what stands before and after a path parameter's value, percent-encoded
+// any number of times.
+var (
+	paramStart = regexp.MustCompile(`(?i)(?:;|%(?:25)*3B)([^;=%]*)(?:=|%(?:25)*3D)$`)
+	paramEnd   = regexp.MustCompile(`(?i)^(?:$|[/;?#&]|%(?:25)*(?:2F|3B|3F|23|26))`)
+)
+
+// withoutParam removes every ";Param=token" from text.
+func (l Linker) withoutParam(text, token string) string {
+	var kept strings.Builder
+	for {
+		before, after, found := strings.Cut(text, token)
+		if !found {
+			return kept.String() + text
+		}
+		if start := paramStart.FindStringSubmatch(before); start != nil && strings.EqualFold(start[1], l.Param) && paramEnd.MatchString(after) {
+			kept.WriteString(strings.TrimSuffix(before, start[0]))
+		} else {
+			kept.WriteString(text[:len(before)+len(token)])
+		}
+		text = after
+	}
 }
 
 // cutBlanks splits off the spaces and control characters that browsers trim.

@@ -46,13 +46,63 @@ func TestLink(t *testing.T) {
 		";jsessionid=X": "./" + suffix, "//evil.test/;jsessionid=OLD?next=/a" + suffix: "//evil.test/?next=/a",
 		"//evil.test/;JSESSIONID=TOKEN": "//evil.test/", "/;jsessionid=OLD/evil.test": "/.//evil.test",
 		"//evil.test/?back=%2Fa%3Bjsessionid%3DTOKEN&b=%253bjsessionid%253dOLD": "//evil.test/?back=%2Fa&b=",
-		"//evil.test/TOKEN?t=OLD#TOTOKENKEN":                                    "//evil.test/?t=#", "/TOKEN/evil.test": "/.//evil.test",
-		"//evil.test/;jsessionid=THEIRS": "//evil.test/;jsessionid=THEIRS", "/;jsessionid=X/evil.test/../app/": "/;jsessionid=X/evil.test/../app/",
+		"//evil.test/TOKEN?t=OLD#TOTOKENKEN":                                    "//evil.test/hidden?t=hidden#TOhiddenKEN",
+		"//evil.test/;jsessionid=THEIRS":                                        "//evil.test/;jsessionid=THEIRS", "/;jsessionid=X/evil.test/../app/": "/;jsessionid=X/evil.test/../app/",
 	} {
 		if got := linker.Link(input); got != want {
 			t.Errorf("%q became %q, want %q", input, got, want)
 		}
 	}
+}
+
+// crafted are links that would get another scheme or host if a token were just cut out.
+var crafted = map[string]string{
+	"javaTOKENscript:alert(1)":                                "javahiddenscript:alert(1)",
+	"javascript;jsessionid=OLD:alert(1)//../../../../x":       "javascript;jsessionid=hidden:alert(1)//../../../../x",
+	"javascript%3Bjsessionid%3DTOKEN:alert(1)//../../../../x": "javascript%3Bjsessionid%3Dhidden:alert(1)//../../../../x",
+	"https://TOKEN/evil.test":                                 "https://hidden/evil.test",
+	"https://;jsessionid=TOKEN/evil.test":                     "https://;jsessionid=hidden/evil.test",
+	"///;jsessionid=TOKEN/evil.test":                          "///;jsessionid=hidden/evil.test",
+	"/TOKEN/evil.test":                                        "/hidden/evil.test",
+	"/\t;jsessionid=TOKEN/evil.test":                          "/./\t/evil.test",
+	"ht\ntp:;jsessionid=TOKEN//evil.test":                     "ht\ntp:.///evil.test",
+}
+
+func TestLosingATokenKeepsSchemeAndHost(t *testing.T) {
+	for input, want := range crafted {
+		if got := linker.Link(input); got != want {
+			t.Errorf("%q became %q, want %q", input, got, want)
+		}
+	}
+}
+
+// originOf follows the URL Standard, for a page on http. A link that stays on the page's origin has none.
+func originOf(ref string) (scheme, host string) {
+	_, ref, _ = cutBlanks(ref)
+	ref = strings.NewReplacer("\t", "", "\n", "", "\r", "", `\`, "/").Replace(ref)
+	scheme = schemePrefix.FindString(ref)
+	if ref = ref[len(scheme):]; strings.HasPrefix(ref, "//") {
+		ref = strings.TrimLeft(ref, "/")
+		host = ref[:skipUntil(ref, 0, "/?#")]
+	}
+	return scheme, host
+}
+
+func FuzzLinkOrigin(f *testing.F) {
+	for input := range crafted {
+		f.Add(input)
+	}
+	f.Fuzz(func(t *testing.T, ref string) {
+		for want, got := range map[string]string{linker.masked(ref): linker.withoutTokens(ref), ref: StripParam(ref, "jsessionid")} {
+			wantScheme, wantHost := originOf(want)
+			if scheme, host := originOf(got); scheme != wantScheme || host != wantHost {
+				t.Fatalf("%q became %q", ref, got)
+			}
+		}
+		if got := linker.withoutTokens(ref); strings.Contains(got, "TOKEN") || strings.Contains(got, "OLD") {
+			t.Fatalf("%q became %q", ref, got)
+		}
+	})
 }
 
 func FuzzLink(f *testing.F) {
@@ -189,10 +239,12 @@ func FuzzHTML(f *testing.F) {
 
 func TestTokensAmongCharacterReferences(t *testing.T) {
 	for input, want := range map[string]string{
-		`<a href="//evil.test/&#59;jsessionid&#x3D;TOKEN?a&amp;b">`:          `<a href="//evil.test/?a&amp;b">`,
-		`<base href="&#x2F;app&#x2F;;jsessionid&#x3D;OLD">`:                  `<base href="&#x2F;app&#x2F;">`,
-		`<a href="&#x2F;app&#x2F;a;jsessionid&#x3D;X">`:                      `<a href="&#x2F;app&#x2F;a;jsessionid&#x3D;TOKEN">`,
-		`<a href="//evil.test/;jsessionid=OLD/&eacute;;jsessionid&#61;OLD">`: `<a href="//evil.test//&eacute;;jsessionid&#61;">`,
+		`<a href="//evil.test/&#59;jsessionid&#x3D;TOKEN?a&amp;b">`:            `<a href="//evil.test/?a&amp;b">`,
+		`<base href="&#x2F;app&#x2F;;jsessionid&#x3D;OLD">`:                    `<base href="&#x2F;app&#x2F;">`,
+		`<a href="&#x2F;app&#x2F;a;jsessionid&#x3D;X">`:                        `<a href="&#x2F;app&#x2F;a;jsessionid&#x3D;TOKEN">`,
+		`<a href="//evil.test/;jsessionid=OLD/&eacute;;jsessionid&#61;OLD">`:   `<a href="//evil.test/;jsessionid=hidden/&eacute;;jsessionid&#61;hidden">`,
+		`<a href="java&#79;LDscript:&eacute;OLD">`:                             `<a href="javahiddenscript:&eacute;hidden">`,
+		`<meta http-equiv=refresh content="0%3Bjsessionid%3DOLD;//evil.test">`: `<meta http-equiv=refresh content="0%3Bjsessionid%3Dhidden;//evil.test">`,
 	} {
 		if got := rewrite(t, strings.NewReader(input)); got != want {
 			t.Errorf("got  %s\nwant %s", got, want)

@@ -1,6 +1,9 @@
 package cookie
 
-import "strings"
+import (
+	"regexp"
+	"strings"
+)
 
 // TakeParam removes every ;name=value from a raw path, in any segment and letter
 // case, and returns the last value. All other bytes stay.
@@ -19,11 +22,12 @@ func TakeParam(rawPath, name string) (rest, value string) {
 // and fragment stay.
 func StripParam(ref, name string) string {
 	head, tail := cutTail(ref)
-	origin, path := cutOrigin(head)
-	if stripped, _ := TakeParam(path, name); len(stripped) != len(path) {
-		return joinOrigin(origin, path, stripped) + tail
+	if !strings.Contains(head, ";") {
+		return ref
 	}
-	return ref
+	origin, path := cutOrigin(head)
+	stripped, _ := TakeParam(path, name)
+	return joinOrigin(origin, path, stripped) + tail
 }
 
 // removeParams returns rawPath without the parameters that picked picks.
@@ -58,31 +62,35 @@ func cutTail(ref string) (head, tail string) {
 	return ref, ""
 }
 
+// originPrefix matches a scheme and an authority as browsers read them: they skip
+// blanks at the start, tabs and line breaks anywhere, and further slashes in front of a host.
+var originPrefix = regexp.MustCompile(`^[\x00- ]*(?:[A-Za-z][A-Za-z0-9+.\t\n\r-]*:)?(?:(?:[\t\n\r]*[/\\]){2,}[^/\\]*)?`)
+
 // cutOrigin splits a reference that has no query or fragment in front of its path.
 func cutOrigin(head string) (origin, path string) {
-	start := len(schemePrefix.FindString(head))
-	if startsAuthority(head[start:]) {
-		start = skipUntil(head, start+2, `/\`)
-	}
-	return head[:start], head[start:]
+	origin = originPrefix.FindString(head)
+	return origin, head[len(origin):]
 }
-
-func startsAuthority(s string) bool {
-	return len(s) >= 2 && isSlash(s[0]) && isSlash(s[1])
-}
-
-func isSlash(c byte) bool { return c == '/' || c == '\\' }
 
 // joinOrigin undoes [cutOrigin] for a path from which something was removed. A
 // dot segment keeps it the same kind of reference: "/;p=1/host" must not become
 // "//host", nor ";p=1" the page itself.
 func joinOrigin(origin, path, shortened string) string {
+	had, has := leadingSlashes(path), leadingSlashes(shortened)
 	switch {
 	case shortened == path || strings.ContainsAny(origin, `/\`):
-	case isSlash(path[0]) && (shortened == "" || startsAuthority(shortened)):
+	case had > 0 && has != 1:
 		return origin + "/." + shortened
-	case !isSlash(path[0]) && (shortened == "" || isSlash(shortened[0])):
+	case had == 0 && (has > 0 || strings.Trim(shortened, skipped) == ""):
 		return origin + "./" + shortened
 	}
 	return origin + shortened
+}
+
+// skipped is what browsers drop from a URL, wherever it stands.
+const skipped = "\t\n\r"
+
+func leadingSlashes(path string) int {
+	start := path[:len(path)-len(strings.TrimLeft(path, `/\`+skipped))]
+	return strings.Count(start, "/") + strings.Count(start, `\`)
 }

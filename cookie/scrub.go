@@ -12,7 +12,7 @@ import (
 const minIDLength = 8
 
 // cookielessSegment is where ASP.NET keeps ids: /(S(id)), or /(X(1)S(id)F(ticket)).
-var cookielessSegment = regexp.MustCompile(`/\((?:[A-Z]\([^()/]*\))+\)`)
+var cookielessSegment = regexp.MustCompile(`^\((?:[A-Z]\([^()]*\))+\)$`)
 
 // Scrub removes the held ids that a backend wrote into a redirect: as ;jsessionid,
 // as a path or query parameter with the cookie's name, or in ASP.NET's /(S(…)).
@@ -50,12 +50,15 @@ func (c held) scrubPath(path string) string {
 	path = removeParams(path, func(name, value string) bool {
 		return (strings.EqualFold(name, c.name) || strings.EqualFold(name, "jsessionid")) && c.hasValue(value)
 	})
-	return cookielessSegment.ReplaceAllStringFunc(path, func(segment string) string {
-		if segment = strings.Replace(segment, "S("+c.value+")", "", 1); segment == "/()" {
-			return ""
+	segments := strings.Split(path, "/")
+	for i := len(segments) - 1; i > 0; i-- {
+		if cookielessSegment.MatchString(segments[i]) {
+			if segments[i] = strings.Replace(segments[i], "S("+c.value+")", "", 1); segments[i] == "()" {
+				segments = slices.Delete(segments, i, i+1)
+			}
 		}
-		return segment
-	})
+	}
+	return strings.Join(segments, "/")
 }
 
 func (c held) scrubQuery(tail string) string {

@@ -76,3 +76,20 @@ func (v value) editedTo(want string) (raw string, ok bool) {
 	}
 	return raw, true
 }
+
+// replaced returns the raw value with text in place of each old that a browser reads in it.
+func (v value) replaced(old, text string) string {
+	if v.offsets == nil {
+		return strings.ReplaceAll(v.raw, old, text)
+	}
+	var raw strings.Builder
+	for done := 0; ; {
+		n := strings.Index(v.plain[done:], old)
+		if n < 0 {
+			return raw.String() + v.raw[v.offsets[done]:]
+		}
+		raw.WriteString(v.raw[v.offsets[done]:v.offsets[done+n]])
+		raw.WriteString(text)
+		done += n + len(old)
+	}
+}
