@@ -24,9 +24,6 @@ func parseAdminToken(text string) (string, error) {
 }
 
 func (s *adminSettings) build(l *loader) Admin {
-	// The variable may be set for the commands' sake, where this server has no use for it.
-	if !s.token.at.override {
-		l.onlyIf(!missing(s.listen), `without admin.listen; add listen = "127.0.0.1:9090", or remove this`, changed(s.token, preset("")))
-	}
+	l.onlyIf(!missing(s.listen), `without admin.listen; add listen = "127.0.0.1:9090", or remove this`, changed(s.token, preset("")))
 	return Admin{Listen: s.listen.value, Token: s.token.value}
 }

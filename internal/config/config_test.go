@@ -339,14 +339,17 @@ func TestLocateReadsTheTokenOnlyIfItIsUsed(t *testing.T) {
 
 func TestTheAdminTokenCanBeOverridden(t *testing.T) {
 	const token = "from-the-environment"
-	for _, text := range []string{"", "admin.listen = ':9'", "admin = {listen = ':9', token = 'from-the-file-itself'}"} {
+	for _, text := range []string{"admin.listen = ':9'", "admin = {listen = ':9', token = 'from-the-file-itself'}"} {
 		c, err := Parse("/etc/c.toml", []byte(upstream+text), Source{AdminToken: token})
 		if err != nil || c.Admin.Token != token || strings.Contains(printed(t, c), token) {
 			t.Errorf("%q: %+v, %v", text, c, err)
 		}
 	}
-	_, err := Load(Source{Upstream: ":9", AdminToken: "short"})
+	_, err := Parse("/etc/c.toml", []byte(upstream+"admin.listen = ':9'"), Source{AdminToken: "short"})
 	wantProblems(t, err, "COATCHECK_ADMIN_TOKEN: shorter than 16")
+	if c, err := Load(Source{Upstream: ":9", AdminToken: "short"}); err != nil || c.Admin != (Admin{}) {
+		t.Errorf("with the listener off: %+v, %v", c, err)
+	}
 }
 
 func TestRedisCAFile(t *testing.T) {

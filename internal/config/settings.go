@@ -107,7 +107,10 @@ func (s *settings) override(l *loader, src Source) {
 		}
 		return filepath.Abs(text)
 	})
-	overrideWith(l, &s.admin.token, "COATCHECK_ADMIN_TOKEN", src.AdminToken, parseAdminToken)
+	// The variable may be set for the commands' sake, where this server has no use for it.
+	if !missing(s.admin.listen) {
+		overrideWith(l, &s.admin.token, "COATCHECK_ADMIN_TOKEN", src.AdminToken, parseAdminToken)
+	}
 	const upstream = "--upstream or COATCHECK_UPSTREAM"
 	if src.Upstream != "" && len(s.apps) > 0 {
 		l.report(place{key: upstream, override: true},
