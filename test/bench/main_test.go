@@ -16,21 +16,22 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	if flag.Parse(); *rounds < 1 || *seconds < 1 || *large < 1_000_000 {
-		log.Fatal("-rounds and -seconds must be at least 1, and -large at least 1000000")
+	if flag.Parse(); *rounds < 1 || *seconds < 1 || *seconds > 300 || *large < 1_000_000 {
+		log.Fatal("-rounds must be at least 1, -seconds from 1 to 300, and -large at least 1000000")
 	}
 	for _, name := range []string{"GOGC", "GOMEMLIMIT", "GOMAXPROCS"} {
 		_ = os.Unsetenv(name) // the contenders run as shipped
 	}
+	_ = os.Setenv("CI", "true") // a benchmark that skips prints nothing, so one that lacks a program fails
 	rig.Main(m)
 }
 
 var (
 	rounds  = flag.Int("rounds", 9, "interleaved rounds for each contender")
 	seconds = flag.Int("seconds", 3, "length of a round")
-	only    = flag.String("only", "", "run only the contenders whose name matches this pattern")
+	only    = flag.String("only", "", "run only the contenders of BenchmarkRequests whose name matches this pattern")
 	large   = flag.Int("large", 10_000_000, "sessions in the larger store of BenchmarkScale")
-	program = flag.String("program", "", "measure this binary instead of building one")
+	program = flag.String("program", "", "measure the binary at this absolute path instead of building one")
 )
 
 // The proxy has one core. The client, the backend and Redis share the other.

@@ -33,6 +33,25 @@ func ask(b *testing.B, c *rig.Coatcheck, path string) (f figures, took time.Dura
 	return f, took
 }
 
+// await asks until the answer is as wanted, seldom enough to cost nothing.
+func await(b *testing.B, c *rig.Coatcheck, path string, wanted func(figures) bool) (f figures) {
+	b.Helper()
+	rig.Eventually(b, "the figures of "+path+" are as wanted", func() bool {
+		time.Sleep(90 * time.Millisecond)
+		f, _ = ask(b, c, path)
+		return wanted(f)
+	})
+	return f
+}
+
+func awaitDelivery(b *testing.B, c *rig.Coatcheck, events int) {
+	b.Helper()
+	f := await(b, c, "hooks", func(f figures) bool { return f.Hooks[0].Pending == 0 })
+	if f.Hooks[0].Delivered != events {
+		b.Errorf("%d of %d events were delivered", f.Hooks[0].Delivered, events)
+	}
+}
+
 // settle waits until the store has compacted what it was given in such a hurry.
 func settle(c *rig.Coatcheck) {
 	for busy := true; busy; {
@@ -42,9 +61,20 @@ func settle(c *rig.Coatcheck) {
 	}
 }
 
+// sweep sends a request for each of visitors, and returns how many it sent a second.
+// It goes on a little past the end, to sessions that have left the cache again.
+func sweep(b *testing.B, c *rig.Coatcheck, visitors []visitor, request func(visitor) string) (rate float64) {
+	b.Helper()
+	load := newContender(b, "sweep", serverOf(c), visitors, request)
+	for load.answered < len(visitors) {
+		load.rounds = append(load.rounds, load.load(b, 10))
+	}
+	return load.median(func(_ int, r round) float64 { return r.perSecond })
+}
+
 // BenchmarkScale measures start-up, memory and reads as the store grows. Before
-// its memory is read, each server has had 50 s of reads and writes across twice as
-// many sessions as its cache holds.
+// its memory is read, each server has read and written twice as many sessions
+// as its cache holds.
 func BenchmarkScale(b *testing.B) {
 	reportSteal(b)
 	backend, sizes := startBackend(b), []int{1_000_000, *large}
@@ -62,15 +92,15 @@ func BenchmarkScale(b *testing.B) {
 		c.Start()
 		ready := time.Since(start)
 		settle(c)
-		cold := newContender(b, "cold", serverOf(c), visitors[i], read).load(b, 30)
-		newContender(b, "write", serverOf(c), visitors[i][liveSessions:], write).load(b, 20)
+		cold := sweep(b, c, visitors[i], read)
+		sweep(b, c, visitors[i][liveSessions:], write) // the first are read again below
 		page, paging := ask(b, c, "sessions?limit=100&cursor=80000000000000000000000000000000.default")
 		user, lookup := ask(b, c, "sessions?user=user777")
 		if len(page.Sessions) != 100 || len(user.Sessions) != 1 {
 			b.Fatalf("listed %d and %d sessions", len(page.Sessions), len(user.Sessions))
 		}
 		settle(c)
-		cells = append(cells, fmt.Sprintf("%d\t%.1f\t%.1f\t%.0f", ready.Milliseconds(), paging.Seconds()*1000, lookup.Seconds()*1000, cold.perSecond))
+		cells = append(cells, fmt.Sprintf("%d\t%.1f\t%.1f\t%.0f", ready.Milliseconds(), paging.Seconds()*1000, lookup.Seconds()*1000, cold))
 		live = append(live, newContender(b, fmt.Sprint(sizes[i]), serverOf(c), visitors[i][:liveSessions], read))
 	}
 	race(b, live...)
@@ -86,25 +116,26 @@ func BenchmarkExpiry(b *testing.B) {
 	reportSteal(b)
 	const expiring = 100_000
 	backend := startBackend(b)
-	rows := []string{"hook\tall destroyed after\trequests/s in the first 10 s\tp99 ms"}
+	rows := []string{"hook\tall destroyed after\trequests/s meanwhile\tp99 ms"}
 	for _, hook := range []string{"", "[[hook]]\nurl = \"http://" + backend + "/hook\"\n"} {
 		c := coatcheck(b, backend, withAdmin+hook)
 		visitors := population{count: liveSessions, keep: liveSessions}.onDisk(b, c)
 		due := time.Now().Add(15 * time.Second)
 		population{count: expiring, due: due}.onDisk(b, c)
 		c.Start()
-		readers, flowing := newContender(b, "reads", serverOf(c), visitors, read), make(chan round)
+		readers := newContender(b, "reads", serverOf(c), visitors, read)
 		if f, _ := ask(b, c, "apps"); f.Apps[0].Active != liveSessions+expiring {
 			b.Fatal("sessions fell due before the measurement")
 		}
 		time.Sleep(time.Until(due))
-		go func() { flowing <- readers.load(b, 10) }()
-		rig.Eventually(b, "the sessions are destroyed", func() bool {
-			time.Sleep(90 * time.Millisecond)
-			f, _ := ask(b, c, "apps")
-			return f.Apps[0].Active == liveSessions
+		var took time.Duration
+		r := readers.loadWhile(b, func() {
+			await(b, c, "apps", func(f figures) bool { return f.Apps[0].Active == liveSessions })
+			took = time.Since(due)
 		})
-		took, r := time.Since(due), <-flowing
+		if hook != "" {
+			awaitDelivery(b, c, expiring)
+		}
 		rows = append(rows, fmt.Sprintf("%v\t%.1f s\t%.0f\t%.1f", hook != "", took.Seconds(), r.perSecond, r.p99Millis))
 		c.Kill()
 	}
@@ -120,14 +151,6 @@ func BenchmarkHooks(b *testing.B) {
 	population{count: events, queue: "local"}.onDisk(b, c)
 	start := time.Now()
 	c.Start()
-	var f figures
-	rig.Eventually(b, "the backlog is delivered", func() bool {
-		time.Sleep(90 * time.Millisecond)
-		f, _ = ask(b, c, "hooks")
-		return f.Hooks[0].Pending == 0
-	})
-	if f.Hooks[0].Delivered != events {
-		b.Errorf("%d events were delivered", f.Hooks[0].Delivered)
-	}
+	awaitDelivery(b, c, events)
 	printTable("events\tevents/s", fmt.Sprintf("%d\t%.0f", events, events/time.Since(start).Seconds()))
 }

@@ -49,37 +49,51 @@ func newContender(b *testing.B, name string, s server, visitors []visitor, reque
 	return c
 }
 
-// load runs wrk, and fails if any response was an error or they were too short.
-func (c *contender) load(b *testing.B, seconds int) round {
+// loadWhile runs wrk until wait returns, and fails if a response was an error or
+// they were too short. It goes on in the list of requests where the last load ended.
+func (c *contender) loadWhile(b *testing.B, wait func(), scriptArgs ...string) round {
 	b.Helper()
-	command := onCore(b, loadCore, rig.Need(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", connections), fmt.Sprint("-d", seconds),
-		"--timeout", "10s", "-s", "testdata/wrk.lua", "http://"+c.address, "--", c.requests)
+	command := onCore(b, loadCore, rig.Need(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", connections), "-d10m",
+		"--timeout", "10s", "-s", "testdata/wrk.lua", "http://"+c.address, "--", c.requests, fmt.Sprint(c.answered))
+	var output strings.Builder
+	wrk := rig.Command("", command[0], append(command[1:], scriptArgs...)...)
+	wrk.Stdout, wrk.Stderr = &output, &output
 	before := cpuTime(c.Process)
-	output, err := rig.Command("", command[0], command[1:]...).CombinedOutput()
+	rig.Check(b, wrk.Start())
+	defer func() { _ = wrk.Process.Kill() }() // if wait fails the benchmark
+	wait()
+	_ = wrk.Process.Signal(os.Interrupt)
+	err := wrk.Wait()
 	time.Sleep(600 * time.Millisecond) // work that it has put off counts too, and must not fall into the next turn
 	cpu := cpuTime(c.Process) - before
-	_, result, _ := strings.Cut(string(output), "result")
+
+	_, result, _ := strings.Cut(output.String(), "result")
 	var requests, micros, bytes, failures, tail float64
-	if _, scanErr := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &tail); err != nil || scanErr != nil || failures > 0 || bytes < requests*bodySize {
-		b.Errorf("%s: %v\n%s", c.name, err, output)
+	_, scanErr := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &tail)
+	if err != nil || scanErr != nil || requests == 0 || failures > 0 || bytes < requests*bodySize || strings.Contains(output.String(), "wrong response") {
+		b.Fatalf("%s: %v\n%s", c.name, err, &output)
 	}
 	c.answered += int(requests)
 	return round{requests, requests / micros * 1e6, requests / cpu.Seconds(), tail / 1000}
 }
 
-// race warms the contenders up, and then gives each a turn in every round.
+func (c *contender) load(b *testing.B, seconds int, scriptArgs ...string) round {
+	b.Helper()
+	return c.loadWhile(b, func() { time.Sleep(time.Duration(seconds) * time.Second) }, scriptArgs...)
+}
+
+// race warms the contenders up with a round in which every response is read and
+// checked, and then gives each a turn in every timed round.
 func race(b *testing.B, contenders ...*contender) {
 	b.Helper()
-	for i := -1; i < *rounds && !b.Failed(); i++ {
-		for j := range contenders {
-			c := contenders[(j+max(i, 0))%len(contenders)]
-			if r := c.load(b, *seconds); i >= 0 {
-				c.rounds = append(c.rounds, r)
-			}
-		}
+	for _, c := range contenders {
+		c.load(b, *seconds, fmt.Sprint(bodySize))
 	}
-	if b.Failed() {
-		b.FailNow()
+	for i := range *rounds {
+		for j := range contenders {
+			c := contenders[(i+j)%len(contenders)]
+			c.rounds = append(c.rounds, c.load(b, *seconds))
+		}
 	}
 }
 
