@@ -131,7 +131,7 @@ func TestTakeDropsDisguisedCopies(t *testing.T) {
 func TestStripParamKeepsWhereAReferenceLeads(t *testing.T) {
 	for ref, want := range map[string]string{
 		"http://u;p=1@h/a;p=2": "http://u;p=1@h/a", "//u;p=1@h": "//u;p=1@h", "http://h/;p=1/a": "http://h//a",
-		"/;p=1/h": "/.//h", " /\t;p=1/h": " /./\t/h", ";p=1/a": ".//a", ";p=1?q": "./?q",
+		"/;p=1/h": "/.//h", "\x01/\t;p=1/h": "\x01/./\t/h", ";p=1/a": ".//a", ";p=1?q": "./?q",
 	} {
 		if got := StripParam(ref, "p"); got != want {
 			t.Errorf("%s became %s, want %s", ref, got, want)

@@ -27,8 +27,8 @@ type document struct {
 	// elements that may or may not count, such as one in noscript.
 	bases []place
 	based bool
-	// linked are the first links that got a token, less query and fragment.
-	// linkedBytes counts them all.
+	// linked are the first links that carry a token, less query and fragment.
+	// linkedBytes counts them all, each as one byte at least.
 	linked      []string
 	linkedBytes int
 }
@@ -98,9 +98,10 @@ func (d *document) edit(tag string) string {
 // follow is [Linker.Link] under the page's bases.
 func (d *document) follow(ref string) string {
 	linked := d.link(ref, d.bases)
-	_, core, _ := cutBlanks(linked)
-	if head, _ := cutTail(core); d.Token != "" && strings.Contains(head, d.Token) {
-		if d.linkedBytes += len(head); d.linkedBytes <= maxLinkedBytes {
+	if slices.ContainsFunc(d.tokens(), func(token string) bool { return strings.Contains(linked, token) }) {
+		_, core, _ := cutBlanks(linked)
+		head, _ := cutTail(core)
+		if d.linkedBytes += max(len(head), 1); d.linkedBytes <= maxLinkedBytes {
 			bare, _ := TakeParam(head, d.Param)
 			d.linked = append(d.linked, strings.Clone(bare))
 		}
@@ -117,9 +118,14 @@ func (d *document) refresh(content string) string {
 	if match == nil {
 		return d.masked(content)
 	}
-	start := len(match[0])
-	end := skipUntil(content, start, match[1])
-	return content[:start] + d.follow(content[start:end]) + content[end:]
+	start, quote := len(match[0]), match[1]
+	end := skipUntil(content, start, quote)
+	target, rest := content[start:end], content[end:]
+	// The standard ends a target at the next quote, and Chromium at the last.
+	if rest != "" && strings.Contains(rest[1:], quote) && !strings.ContainsAny(target, "?#") {
+		return d.masked(content) // the two read different paths
+	}
+	return content[:start] + d.follow(target) + d.masked(rest)
 }
 
 // editValue applies change to what a browser reads in a raw value, and keeps its

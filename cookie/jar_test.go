@@ -80,6 +80,7 @@ func TestScrub(t *testing.T) {
 		"/a;jsessionid=abcd1234?x=1": "/a?x=1", "/a?SID=abcd1234#top": "/a#top", "/a?x=1&sid=abcd1234&y=1": "/a?x=1&y=1",
 		"http://h/(S(abcd1234))/a": "http://h/a", "/(X(1)S(abcd1234))/a": "/(X(1))/a", "/a?Q=quoted12&C=abcd,1234": "/a",
 		"/1;v=1?state=abcd1234&page=1": "/1;v=1?state=abcd1234&page=1", "/a;n=1?n=1": "/a;n=1?n=1",
+		"/a/(S(abcd1234));v=1": "/a/;v=1", "/?a=/x;jsessionid=abcd1234&b=%3Bjsessionid%3Dabcd1234&c": "/?a=/x&b=&c",
 		// What is left must lead to the same place.
 		"/;jsessionid=abcd1234/evil.test": "/.//evil.test", "/(S(abcd1234))//evil.test": "/.//evil.test",
 		"/\t;jsessionid=abcd1234/evil.test": "/./\t/evil.test", "///;jsessionid=abcd1234/evil.test": "///;jsessionid=abcd1234/evil.test",
@@ -106,6 +107,16 @@ func FuzzScrub(f *testing.F) {
 			}
 		}
 	})
+}
+
+func BenchmarkScrubManyIDs(b *testing.B) {
+	jar := Holder{}.Store("", []string{"SID=abcd1234"}, origin).Jar
+	const n = 20_000
+	location := strings.Repeat("/(S(abcd1234))", n) + strings.Repeat("/", 10*n) + "?" + strings.Repeat(";jsessionid=abcd1234", n) + strings.Repeat("a", 10*n)
+	b.SetBytes(int64(len(location)))
+	for b.Loop() {
+		jar.Scrub(location)
+	}
 }
 
 func FuzzDate(f *testing.F) {

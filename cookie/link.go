@@ -25,7 +25,7 @@ type Linker struct {
 
 // Link returns a URL reference with the token at the end of its path, in place
 // of any that it had. One that may lead elsewhere only loses the client's tokens.
-// One with no path, such as "#top", stays as it is.
+// One with no path, such as "#top", gets none.
 func (l Linker) Link(ref string) string { return l.link(ref, []place{l.home()}) }
 
 func (l Linker) home() place {
@@ -37,7 +37,13 @@ func (l Linker) link(ref string, bases []place) string {
 	lead, core, trail := cutBlanks(ref)
 	head, tail := cutTail(core)
 	if head == "" {
-		return ref
+		if l.staysInApp(head, bases) {
+			return ref
+		}
+		return l.withoutTokens(ref)
+	}
+	for _, token := range l.tokens() { // a backend may have put it straight after the host
+		head = strings.TrimSuffix(head, ";"+l.Param+"="+token)
 	}
 	bare, _ := TakeParam(head, l.Param)
 	if bare == "" {

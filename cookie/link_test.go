@@ -43,6 +43,7 @@ func TestLink(t *testing.T) {
 	}
 	for input, want := range map[string]string{
 		"a;jsessionid=X/b;jsessionid=Y?q": "a/b" + suffix + "?q", "..": "../" + suffix, "http://shop.test?q": "http://shop.test/" + suffix + "?q",
+		"http://shop.test;jsessionid=OLD": "http://shop.test/" + suffix, "?back=/a" + suffix: "?back=/a" + suffix, suffix: "./" + suffix,
 		";jsessionid=X": "./" + suffix, "//evil.test/;jsessionid=OLD?next=/a" + suffix: "//evil.test/?next=/a",
 		"//evil.test/;JSESSIONID=TOKEN": "//evil.test/", "/;jsessionid=OLD/evil.test": "/.//evil.test",
 		"//evil.test/?back=%2Fa%3Bjsessionid%3DTOKEN&b=%253bjsessionid%253dOLD": "//evil.test/?back=%2Fa&b=",
@@ -249,6 +250,23 @@ func TestTokensAmongCharacterReferences(t *testing.T) {
 		if got := rewrite(t, strings.NewReader(input)); got != want {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}
+	}
+}
+
+func TestATokenInAQueryDoesNotLeaveTheApp(t *testing.T) {
+	for input, want := range map[string]string{
+		`<base href=//evil.test/><a href="?back=/a` + suffix + `"><a href=#OLD>`:           `<base href=//evil.test/><a href="?back=/a"><a href=#hidden>`,
+		`<meta http-equiv=refresh content="0;url='//evil.test/?q=it's&b=` + suffix + `'">`: `<meta http-equiv=refresh content="0;url='//evil.test/?q=it's&b=;jsessionid=hidden'">`,
+		`<meta http-equiv=refresh content="0;url='a'/../../../other?OLD'">`:                `<meta http-equiv=refresh content="0;url='a'/../../../other?hidden'">`,
+		`<meta http-equiv=refresh content="0;url='a?q=it's'">`:                             `<meta http-equiv=refresh content="0;url='a` + suffix + `?q=it's'">`,
+	} {
+		if got := rewrite(t, strings.NewReader(input)); got != want {
+			t.Errorf("got  %s\nwant %s", got, want)
+		}
+	}
+	const link, base = `<a href="?back=OLD">`, "<base href=//evil.test/>"
+	if got := rewrite(t, io.MultiReader(strings.NewReader(link), strings.NewReader(base))); got != link+overrulingBase+base {
+		t.Errorf("with a late base: %s", got)
 	}
 }
 

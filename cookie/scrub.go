@@ -51,14 +51,17 @@ func (c held) scrubPath(path string) string {
 		return (strings.EqualFold(name, c.name) || strings.EqualFold(name, "jsessionid")) && c.hasValue(value)
 	})
 	segments := strings.Split(path, "/")
-	for i := len(segments) - 1; i > 0; i-- {
-		if cookielessSegment.MatchString(segments[i]) {
-			if segments[i] = strings.Replace(segments[i], "S("+c.value+")", "", 1); segments[i] == "()" {
-				segments = slices.Delete(segments, i, i+1)
+	kept := segments[:1]
+	for _, segment := range segments[1:] {
+		if ids := segment[:skipUntil(segment, 0, ";")]; cookielessSegment.MatchString(ids) {
+			left := strings.TrimPrefix(strings.Replace(ids, "S("+c.value+")", "", 1), "()")
+			if segment = left + segment[len(ids):]; segment == "" {
+				continue
 			}
 		}
+		kept = append(kept, segment)
 	}
-	return strings.Join(segments, "/")
+	return strings.Join(kept, "/")
 }
 
 func (c held) scrubQuery(tail string) string {
@@ -81,10 +84,13 @@ var nestedParam = regexp.MustCompile(`(?i)(?:;|%3B)jsessionid(?:=|%3D)`)
 
 // scrubNested deals with the likes of /login?next=/cart;jsessionid=id.
 func (c held) scrubNested(tail string) string {
-	for _, at := range slices.Backward(nestedParam.FindAllStringIndex(tail, -1)) {
-		if rest, ok := strings.CutPrefix(tail[at[1]:], c.value); ok {
-			tail = tail[:at[0]] + rest
+	var kept strings.Builder
+	done := 0
+	for _, at := range nestedParam.FindAllStringIndex(tail, -1) {
+		if at[0] >= done && strings.HasPrefix(tail[at[1]:], c.value) {
+			kept.WriteString(tail[done:at[0]])
+			done = at[1] + len(c.value)
 		}
 	}
-	return tail
+	return kept.String() + tail[done:]
 }
