@@ -73,8 +73,8 @@ func sweep(b *testing.B, c *rig.Coatcheck, visitors []visitor, request func(visi
 }
 
 // BenchmarkScale measures start-up, memory and reads as the store grows. Before
-// its memory is read, each server has read and written twice as many sessions
-// as its cache holds.
+// its memory is read, each server has read twice as many sessions as its cache
+// holds, and written most of them.
 func BenchmarkScale(b *testing.B) {
 	reportSteal(b)
 	backend, sizes := startBackend(b), []int{1_000_000, *large}
