@@ -98,7 +98,7 @@ func (d *document) edit(tag string) string {
 // follow is [Linker.Link] under the page's bases.
 func (d *document) follow(ref string) string {
 	linked := d.link(ref, d.bases)
-	if slices.ContainsFunc(d.tokens(), func(token string) bool { return strings.Contains(linked, token) }) {
+	if d.hasToken(linked) {
 		_, core, _ := cutBlanks(linked)
 		head, _ := cutTail(core)
 		if d.linkedBytes += max(len(head), 1); d.linkedBytes <= maxLinkedBytes {
@@ -139,7 +139,7 @@ func (d *document) editValue(raw string, change func(plain string) string) strin
 	edited, ok := v.editedTo(want)
 	if !ok {
 		edited = raw
-		for _, token := range d.tokens() {
+		for token := range d.tokens {
 			edited = readValue(edited).replaced(token, mask)
 		}
 	}

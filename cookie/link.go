@@ -42,8 +42,10 @@ func (l Linker) link(ref string, bases []place) string {
 		}
 		return l.withoutTokens(ref)
 	}
-	for _, token := range l.tokens() { // a backend may have put it straight after the host
-		head = strings.TrimSuffix(head, ";"+l.Param+"="+token)
+	for token := range l.tokens { // a backend may have put it straight after the host
+		if strings.HasSuffix(head, token) {
+			head = strings.TrimSuffix(head, ";"+l.Param+"="+token)
+		}
 	}
 	bare, _ := TakeParam(head, l.Param)
 	if bare == "" {
@@ -87,13 +89,27 @@ func needsSlash(head string) bool {
 	return dots(head[strings.LastIndexByte(head, '/')+1:]) > 0
 }
 
-func (l Linker) tokens() []string {
-	return slices.DeleteFunc([]string{l.Token, l.Old}, func(token string) bool { return token == "" })
+// tokens yields those of Token and Old that are set.
+func (l Linker) tokens(yield func(string) bool) {
+	for _, token := range [...]string{l.Token, l.Old} {
+		if token != "" && !yield(token) {
+			return
+		}
+	}
+}
+
+func (l Linker) hasToken(text string) bool {
+	for token := range l.tokens {
+		if strings.Contains(text, token) {
+			return true
+		}
+	}
+	return false
 }
 
 // withoutTokens also looks in the query, where a page may name itself: ?back=/a;p=token.
 func (l Linker) withoutTokens(ref string) string {
-	for _, token := range l.tokens() {
+	for token := range l.tokens {
 		if !strings.Contains(ref, token) {
 			continue
 		}
@@ -111,7 +127,7 @@ func (l Linker) withoutTokens(ref string) string {
 const mask = "hidden"
 
 func (l Linker) masked(text string) string {
-	for _, token := range l.tokens() {
+	for token := range l.tokens {
 		text = strings.ReplaceAll(text, token, mask)
 	}
 	return text
