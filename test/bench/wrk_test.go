@@ -55,23 +55,19 @@ func (c *contender) loadWhile(b *testing.B, wait func(), scriptArgs ...string) r
 	b.Helper()
 	command := onCore(b, loadCore, rig.Need(b, "wrk", "wrk"), "-t1", fmt.Sprint("-c", connections), "-d10m",
 		"--timeout", "10s", "-s", "testdata/wrk.lua", "http://"+c.address, "--", c.requests, fmt.Sprint(c.answered))
-	var output strings.Builder
-	wrk := rig.Command("", command[0], append(command[1:], scriptArgs...)...)
-	wrk.Stdout, wrk.Stderr = &output, &output
 	before := cpuTime(c.Process)
-	rig.Check(b, wrk.Start())
-	defer func() { _ = wrk.Process.Kill() }() // if wait fails the benchmark
+	wrk := rig.Spawn(b, rig.Command("", command[0], append(command[1:], scriptArgs...)...))
 	wait()
-	_ = wrk.Process.Signal(os.Interrupt)
-	err := wrk.Wait()
+	wrk.Signal(os.Interrupt)
+	code, output := wrk.Wait(), wrk.Output.String()
 	time.Sleep(600 * time.Millisecond) // work that it has put off counts too, and must not fall into the next turn
 	cpu := cpuTime(c.Process) - before
 
-	_, result, _ := strings.Cut(output.String(), "result")
+	_, result, _ := strings.Cut(output, "result")
 	var requests, micros, bytes, failures, tail float64
-	_, scanErr := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &tail)
-	if err != nil || scanErr != nil || requests == 0 || failures > 0 || bytes < requests*bodySize || strings.Contains(output.String(), "wrong response") {
-		b.Fatalf("%s: %v\n%s", c.name, err, &output)
+	_, err := fmt.Sscan(result, &requests, &micros, &bytes, &failures, &tail)
+	if code != 0 || err != nil || requests == 0 || failures > 0 || bytes < requests*bodySize || strings.Contains(output, "wrong response") {
+		b.Fatalf("%s: wrk exited with %d:\n%s", c.name, code, output)
 	}
 	c.answered += int(requests)
 	return round{requests, requests / micros * 1e6, requests / cpu.Seconds(), tail / 1000}
